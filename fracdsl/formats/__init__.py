@@ -1,0 +1,1 @@
+"""Other file formats: tables, SBML and LaTeX."""

@@ -1,0 +1,1 @@
+"""Text to `Model`: reading, parsing, names and checks."""

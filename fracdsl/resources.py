@@ -1,0 +1,34 @@
+"""Where the grammar and the bundled models are."""
+
+from pathlib import Path
+
+from fracdsl.errors import FracError
+from fracdsl.names import did_you_mean
+
+_PACKAGE = Path(__file__).parent
+# A wheel carries both folders inside the package; in a checkout they stand beside it.
+_ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent
+GRAMMAR = _ROOT / "grammars" / "frac.lark"
+MODELS = _ROOT / "models"
+
+
+def bundled_models() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(MODELS.glob("*.frac"))}
+
+
+def find_model(name: str | Path) -> Path:
+    """The file at this path, or else the bundled model of this name."""
+    path = Path(name)
+    try:
+        if path.exists() and not path.is_dir():
+            return path
+        is_folder = path.is_dir()
+    except OSError as error:
+        raise FracError(f"cannot read {name}: {error.strerror}") from None
+    bundled = bundled_models()
+    if str(name) in bundled:
+        return bundled[str(name)]
+    if is_folder:
+        raise FracError(f"{name} is a folder, not a model file")
+    hint = did_you_mean(str(name), [*bundled, *map(str, path.parent.glob("*.frac"))])
+    raise FracError(f"no file or bundled model is named {name}.{hint} `fracdsl models` lists the bundled ones.")

@@ -1,0 +1,1 @@
+"""Kernels and integrators. Nothing here knows SymPy or the language."""

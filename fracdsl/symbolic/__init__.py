@@ -1,0 +1,1 @@
+"""SymPy nodes of the language, and rewrites of a `Model` that several stages share."""
