@@ -2,34 +2,81 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 from fracdsl.errors import DataError
-from fracdsl.formats.tables.cells import NameIndex, as_text, shown
+from fracdsl.formats.tables.cells import Cell, NameIndex, as_text, shown
 from fracdsl.formats.tables.grid import Grid, read_grid
 from fracdsl.formats.tables.labels import Axis
 from fracdsl.formats.tables.layout import is_value, is_word
 from fracdsl.formats.tables.matrix import read_matrix
-from fracdsl.formats.tables.table import (
-    Table,
-    check_widths,
-    starts_with_header,
-    starts_with_row_numbers,
-    without_first_column,
-)
+from fracdsl.formats.tables.numerals import is_number
+from fracdsl.formats.tables.table import Table, check_widths, starts_with_header, starts_with_row_numbers
 from fracdsl.names import listing
 
+# A column of values may be headed by its year, or by the 0 that pandas gives an unnamed one.
+_NUMBER_AS_NAME = re.compile(r"0|(19|20)\d\d")
 
-def read_array(path: Path, labels: Sequence[Sequence[str]], column: str | None = None) -> list[float]:
-    """Values for these labels, flat, with the last index varying fastest."""
+
+def read_array(
+    path: Path, labels: Sequence[Sequence[str]], column: str | None = None, *, indices: Sequence[str] = ()
+) -> list[float]:
+    """Values for these labels, flat, with the last index varying fastest.
+
+    `indices` are the names of the dimensions. Columns of labels that bear these names may be in any order.
+    """
     grid, axes = read_grid(path), [Axis(names) for names in labels]
+    if len(axes) == 1:
+        grid = _unsplit(path, grid, axes[0])
+    if column is None:
+        grid = _without_default_names(grid, axes)
     if len(axes) == 1 and _runs_across(grid, axes[0], column):
         return _read_row(grid, axes[0], column)
     if len(axes) == 2 and column is None and not _is_long(grid, axes):
         return read_matrix(grid, *axes)
-    return _read_long(grid, axes, column)
+    return _read_long(grid, axes, column, indices)
+
+
+def _unsplit(path: Path, grid: Grid, axis: Axis) -> Grid:
+    """A lone column of numbers like 0,5 has no semicolon to show for it, but its one-cell header does."""
+    if grid.separator != "," or len(grid.columns) == 1 or len(grid.cells) > axis.size + 1:
+        return grid
+    try:
+        whole = read_grid(path, "\t")
+    except DataError:  # no line is one number
+        return grid
+    title, *cells = (as_text(row[0]) for row in whole.cells)
+    if len(cells) != axis.size or "," in title or not is_word(title) or not all(map(is_number, cells)):
+        return grid
+    if axis.likeness(cell.partition(",")[0] for cell in cells) == 1:
+        raise DataError(
+            f"{whole.place(1, 0)}{shown(cells[0])} may be one number, or a label and its value. "
+            "Name both columns, or write decimal points."
+        )
+    return whole
+
+
+def _without_default_names(grid: Grid, axes: list[Axis]) -> Grid:
+    """Drop the row numbers and the headers V1, V2, ... or 0, 1, ... that R and pandas make up."""
+
+    def made_up(cells: Sequence[Cell], *starts: tuple[str, int]) -> bool:
+        names = list(map(as_text, cells))
+        runs = ([f"{prefix}{start + i}" for i in range(len(names))] for prefix, start in starts)
+        return bool(names) and names in runs and not any(a.matches(name) for a in axes for name in names)
+
+    if len(grid.cells) < 2:
+        return grid
+    top, cornered = grid.cells[0], grid.cells[0][0] == ""
+    numbered = cornered and made_up([row[0] for row in grid.cells[1:]], ("", 0), ("", 1))
+    if made_up(top[cornered:], ("V", 1), ("X", 1)) or (cornered and made_up(top[1:], ("", 0))):
+        check_widths(grid, True)
+        grid = grid.without_first_row()
+    elif not all(map(is_word, top[1:])):
+        return grid
+    return grid.without_first_column() if numbered else grid
 
 
 def _runs_across(grid: Grid, axis: Axis, column: str | None) -> bool:
@@ -110,17 +157,21 @@ def _has_header(grid: Grid, axes: list[Axis], column: str | None) -> bool:
         return len(grid.cells) > math.prod(axis.size for axis in axes) and not any(map(is_value, top))
     if column is not None and not is_value(top[0]) and NameIndex(map(as_text, top)).matches(column):
         return True
-    if top[0] == "" and len(grid.cells) > math.prod(axis.size for axis in axes):
-        return top[1:] in (["0"], [0.0]) or starts_with_header(grid)  # pandas' unnamed series
+    if not is_value(top[0]) and len(grid.cells) > math.prod(axis.size for axis in axes):
+        labelled = any(axis.matches(cell) for axis in axes for cell in top[:-1])
+        if len(top) > 1 and not labelled and _NUMBER_AS_NAME.fullmatch(as_text(top[-1])):
+            return True
+        if top[0] == "":
+            return starts_with_header(grid)
     return not any(map(is_value, top)) or (is_word(top[-1]) and starts_with_header(grid))
 
 
-def _read_long(grid: Grid, axes: list[Axis], column: str | None) -> list[float]:
+def _read_long(grid: Grid, axes: list[Axis], column: str | None, indices: Sequence[str]) -> list[float]:
     """A row for each element, with its labels and its value. One dimension may go without labels."""
     has_header = _has_header(grid, axes, column)
     check_widths(grid, has_header)
     if has_header and len(grid.columns) > len(axes) + 1 and starts_with_row_numbers(grid):
-        shorter = without_first_column(grid)
+        shorter = grid.without_first_column()
         if len(_label_columns(shorter, axes, 1, None)) == len(axes):
             grid = shorter
     table = Table(grid, has_header)
@@ -134,9 +185,12 @@ def _read_long(grid: Grid, axes: list[Axis], column: str | None) -> list[float]:
     if len(axes) > 1 and len(found) < len(axes):
         lacking = next(axis for dimension, axis in enumerate(axes) if dimension not in found)
         raise DataError(
-            f"{grid.name} has no column of the labels {listing(lacking.labels)}. Give a row for each element: "
-            f"{len(axes)} columns of labels and then the value."
+            f"{grid.name} has no column of the labels {listing(lacking.labels)}. "
+            f"Give a row for each element: {len(axes)} columns of labels and then the value."
         )
+    by_name = {table.columns[position].lower(): position for position in found.values()}
+    if len(by_name) == len(axes) and sorted(by_name) == sorted(map(str.lower, indices)):
+        found = {dimension: by_name[name.lower()] for dimension, name in enumerate(indices)}
     position = _value_column(table, set(found.values())) if chosen is None else chosen
     if found:
         order = _element_rows(table, axes, found)

@@ -25,6 +25,7 @@ _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _YEAR_MONTH = re.compile(r"(\d{4})[-/m](\d\d?)|(\d\d?)[-/](\d{4})")
 _WEEK = re.compile(r"(\d{4})-?w(\d\d?)")
 _MONTH_SHORT_YEAR = re.compile(r"([a-z]{3})-(\d\d)", re.I)
+_SHORT_ENDS = re.compile(r"(\d\d)\D+(\d\d)")
 _HYPHENS = str.maketrans(dict.fromkeys("−–‐‑", "-"))
 
 
@@ -61,6 +62,7 @@ def read_dates(cells: Sequence[Cell], place: Callable[[int], str], day_first: bo
             raise DataError(f"{place(index)}{problem}. Write it as year-month-day, like 2020-03-31.")
         readings.append(reading)
     _check_years(cells, readings, place)
+    _check_split_years(cells, place)
     _check_half_converted(cells, readings, place)
     if day_first is None:
         day_first = _day_comes_first(cells, readings, place)
@@ -73,6 +75,7 @@ def read_dates(cells: Sequence[Cell], place: Callable[[int], str], day_first: bo
                 f"{'day' if day_first else 'month'} first. Write all dates alike, best like 2020-03-31."
             )
         dates.append(moment)
+    _check_century(cells, dates, place)
     return _on_one_clock(dates, [reading.offset for reading in readings])
 
 
@@ -95,14 +98,34 @@ def _check_years(cells: Sequence[Cell], readings: list[_Reading], place: Callabl
         _MONTH_SHORT_YEAR.fullmatch(one) and _MONTH_SHORT_YEAR.fullmatch(other) and one[:3] == other[:3]
         for one, other in itertools.pairwise(dict.fromkeys(c for c in cells if isinstance(c, str)))
     )
-    if year_first := _span([reading.year_first for reading in readings]):
+    if not doubtful and (year_first := _span([reading.year_first for reading in readings])):
         others = _span([r.day_first for r in readings]), _span([r.month_first for r in readings])
-        doubtful = all(span is None or year_first < span for span in others)
+        doubtful = all(span is None or 2 * year_first < span for span in others)
     if doubtful:
         raise DataError(
             f"{place(0)}it is not clear which part of {shown(cells[0])} is the year. "
             "Write the dates with four-digit years, like 2020-03-31."
         )
+
+
+def _check_split_years(cells: Sequence[Cell], place: Callable[[int], str]) -> None:
+    """2009-10 and 2010-11 are seasons or financial years, not October and November."""
+    matches = [re.fullmatch(r"(\d{4})[-/](\d\d)", as_text(cell)) for cell in set(cells)]
+    if len(matches) > 1 and all(m and (int(m[1]) + 1) % 100 == int(m[2]) for m in matches):
+        raise DataError(
+            f"{place(0)}{shown(cells[0])} may be a month or a pair of years. "
+            "Write one year, or a full date like 2020-03-31."
+        )
+
+
+def _check_century(cells: Sequence[Cell], dates: list[datetime], place: Callable[[int], str]) -> None:
+    """Two-digit years mean 1950 to 2049, which tears apart a series that runs from 49 to 50."""
+    for index, (one, other) in enumerate(itertools.pairwise(dates)):
+        if abs(one.year - other.year) > 50 and str(one.year) not in as_text(cells[index]):
+            raise DataError(
+                f"{place(index)}the century of {shown(cells[index])} is not clear. "
+                "Write the dates with four-digit years, like 2020-03-31."
+            )
 
 
 def _span(dates: list[datetime | None]) -> timedelta | None:
@@ -161,7 +184,9 @@ def _reading(cell: Cell) -> _Reading | None:
         return _Reading(one, other, year_first, offset, mark == ".") if one or other else None
     parts = _year_month_day(text)
     moment = _day(*parts, time) if parts else None
-    return _Reading(moment, moment, None, offset) if moment else None
+    short = _SHORT_ENDS.fullmatch(text)
+    year_first = _day(short[1], moment.month, short[2], time) if short and moment else None
+    return _Reading(moment, moment, year_first, offset) if moment else None
 
 
 def _year_month_day(text: str) -> tuple[str, str | int, str | int] | None:

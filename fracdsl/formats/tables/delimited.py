@@ -17,8 +17,8 @@ _SAMPLE_LINES, _SAMPLE_SIZE = 200, 40_000
 _MOST_LINES = 1_100_000
 
 
-def read_delimited(data: bytes, name: str) -> tuple[list[Record], str]:
-    """The rows that are not empty, and the separator."""
+def read_delimited(data: bytes, name: str, separator: str) -> tuple[list[Record], str]:
+    """The rows that are not empty, and the separator, which is detected if none is given."""
     try:
         text = _INVISIBLE.sub("", decode(data.replace(b"\r\r\n", b"\n")))
     except UnicodeError:
@@ -27,7 +27,7 @@ def read_delimited(data: bytes, name: str) -> tuple[list[Record], str]:
         raise DataError(f"{name} holds a web page, a document or JSON, not a table. Save it as CSV or xlsx.")
     if declared := _DECLARED.match(text):
         separator, text = declared[1], text[declared.end() :]
-    else:
+    elif not separator:
         separator = _guess_separator(text)
     if text.count(separator) > 2 * MOST_CELLS or text.count("\n") > _MOST_LINES:
         raise too_large(name)
@@ -48,7 +48,9 @@ def _guess_separator(text: str) -> str:
     best = max(scores, key=scores.__getitem__)
     spaced = [line for line in lines if " " in line.strip() and not is_value(line.strip())]
     marked = [line for line in lines if best in line]
-    if 2 * len(marked) < len(lines) < 2 * len(spaced) and _score(spaced, " ") > scores[best]:
+    # "1 200" may be one number, but a single line like "0 100" shows that spaces separate.
+    telling = len(lines) < 2 * len(spaced) or any(all(map(is_value, line.split())) for line in spaced)
+    if 2 * len(marked) < len(lines) and telling and _score(spaced, " ") > scores[best]:
         return " "
     return best if scores[best] else ","
 

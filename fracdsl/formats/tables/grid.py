@@ -1,15 +1,14 @@
 """A file's table as a rectangle of cells that know their place, and their values as numbers."""
 
-import contextlib
 import datetime
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from fracdsl.errors import DataError, printable
+from fracdsl.errors import DataError, printable, warn
 from fracdsl.files import read_bytes
 from fracdsl.formats.tables import numerals
 from fracdsl.formats.tables.cells import MOST_CELLS, Cell, UnsavedFormula, is_missing, shown, too_large
@@ -18,7 +17,9 @@ from fracdsl.formats.tables.layout import find_table
 from fracdsl.formats.tables.workbook import read_workbook
 
 _MOST_BYTES = 64_000_000
-_NOT_PLAIN = re.compile(r"[^0-9eE.+-]")
+_NOT_PLAIN = re.compile(r"[^0-9eE.,+-]")
+# With this many numbers like 850 and as many like 1.234, a column holds counts.
+_TELLING_COUNT = 3
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,16 @@ class Grid:
             f"{self.name}, row {self.rows[row]}, column {shown(title) if title else self.columns[column]}: "
         )
 
+    def with_columns(self, positions: Sequence[int]) -> "Grid":
+        cells = [[row[position] for position in positions] for row in self.cells]
+        return replace(self, cells=cells, columns=[self.columns[position] for position in positions])
+
+    def without_first_column(self) -> "Grid":
+        return self.with_columns(range(1, len(self.columns)))
+
+    def without_first_row(self) -> "Grid":
+        return replace(self, cells=self.cells[1:], rows=self.rows[1:], lengths=self.lengths[1:])
+
     def ragged(self, row: int, expected: int) -> DataError:
         found = max(column for column, cell in enumerate(self.cells[row], 1) if cell != "")
         cure = "Give every column a name, and every row one cell for each."
@@ -51,21 +62,15 @@ class Grid:
         self, cells: Sequence[Cell], place: Callable[[int], str], allow_missing: bool = False
     ) -> list[float]:
         """The values of cells that belong together, such as a column."""
-        if self.separator == "," and not self._has_commas:
-            with contextlib.suppress(TypeError, ValueError):  # the usual case, without a look at each cell
-                if not _NOT_PLAIN.search("".join(cells)):  # type: ignore[arg-type]
-                    values = list(map(float, cells))  # type: ignore[arg-type]
-                    if all(map(math.isfinite, values)):
-                        return values
+        if self.separator == "," and (plain := _plain_numbers(cells)) and not self._has_commas:
+            return plain
         values = []
         marks: dict[str, str] = {}
         for index, cell in enumerate(cells):
             value: Cell | None = cell
             if isinstance(cell, str):
                 if (seen := numerals.doubtful_mark(cell)) and seen not in marks:
-                    marks[seen] = self._decimal_mark(seen, cells)
-                    if not marks[seen]:
-                        raise DataError(place(index) + _two_readings(cell, seen))
+                    marks[seen] = self._decimal_mark(cell, cells, place(index))
                 value = numerals.read_number(cell, marks.get(seen, "."))
             if isinstance(value, float) and math.isfinite(value):
                 values.append(value)
@@ -73,24 +78,47 @@ class Grid:
                 values.append(math.nan)
             else:
                 raise DataError(place(index) + _no_number(cell))
+        _check_percent_signs(cells, values, place)
         return values
 
-    def _decimal_mark(self, seen: str, cells: Sequence[Cell]) -> str:
-        """The decimal mark for cells like 1.234, whose own mark is `seen`; nothing if the file leaves it open."""
-        own = numerals.decimal_marks(cells)
-        marks = own or self._proven_marks
-        if self.separator in (",", " ") and seen == "." and "," in marks:
-            # In a comma-separated file, it takes a number like 1.234,5 to make a point separate thousands.
-            grouped = any(isinstance(c, str) and re.search(r"\.\d{3}[.,]", c) for c in cells)
-            return "," if grouped and own == {","} else ""
-        if marks:
-            return min(marks) if len(marks) == 1 else ""
-        if self.separator not in (",", " "):
-            return ""
-        if seen == ".":
+    def _decimal_mark(self, doubtful: str, cells: Sequence[Cell], place: str) -> str:
+        """The decimal mark of a column that has a cell like 1.234."""
+        seen = numerals.doubtful_mark(doubtful)
+        texts = {cell for cell in cells if isinstance(cell, str)}
+        own = numerals.decimal_marks(texts)
+        if marks := own or self._proven_marks:
+            if self.separator in (",", " ") and seen == "." and "," in marks:
+                # Here it takes a number like 1.234,5 to make a point separate thousands.
+                if own == {","} and _count(r".*\.\d{3}[.,].*", texts):
+                    return ","
+            elif len(marks) == 1:
+                return min(marks)
+        elif mark := self._customary_mark(doubtful, texts, place):
+            return mark
+        raise DataError(
+            f"{place}{shown(doubtful)} is ambiguous: the {'point' if seen == '.' else 'comma'} "
+            f"may mark decimals or separate thousands, and the file does not settle which. {_cure(doubtful)}"
+        )
+
+    def _customary_mark(self, doubtful: str, texts: set[str], place: str) -> str:
+        """The decimal mark where no number in the file proves one; nothing if custom leaves it open too."""
+        seen = numerals.doubtful_mark(doubtful)
+        # A column of fixed decimals has no bare 850, and a grouped one has no bare 1234.
+        hundreds = 0 if _count(r"\d{4,}", texts) else _count(r"[1-9]\d\d", texts)
+        if seen == "." and self.separator in (",", " "):
+            return "" if hundreds and _count(r"\d+\.\d\d0", texts) else "."
+        if hundreds and seen == self.separator:
             return "."
-        # Beside 850 in a comma-separated file, "1,234" is a count.
-        return "." if any(isinstance(c, str) and re.fullmatch(r"[1-9]\d\d", c) for c in cells) else ""
+        if min(hundreds, _count(rf"\d+[{seen}]\d{{3}}", texts)) >= _TELLING_COUNT:
+            return "," if seen == "." else "."
+        if seen == "," and self.separator in (",", ";") and not hundreds:
+            meaning = "separating thousands" if self.separator == "," else "the decimal mark"
+            warn(
+                f"{place}the comma in {shown(doubtful)} is read as {meaning}, as is usual with "
+                f'"{self.separator}" between cells. To leave no doubt: {_cure(doubtful).lower()}'
+            )
+            return "." if self.separator == "," else ","
+        return ""
 
     @cached_property
     def _has_commas(self) -> bool:
@@ -106,12 +134,37 @@ class Grid:
         return marks
 
 
-def _two_readings(cell: str, mark: str) -> str:
-    digits = re.sub(r"[^\d.,]", "", cell)
-    return (
-        f"{shown(cell)} is ambiguous: the {'point' if mark == '.' else 'comma'} may mark decimals or separate "
-        f"thousands, and the file does not settle which. Write {digits}0 or {digits.replace(mark, '')}."
-    )
+def _plain_numbers(cells: Sequence[Cell]) -> list[float]:
+    """The usual case, without a look at each cell. Empty if the cells need one."""
+    try:
+        text = ",".join(cells)  # type: ignore[arg-type]
+        values = [] if _NOT_PLAIN.search(text) else list(map(float, cells))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return []
+    padded = re.search(r"\.\d\d0(,|$)", text) and not all("." in str(cell) for cell in cells)
+    return values if not padded and all(map(math.isfinite, values)) else []
+
+
+def _count(pattern: str, texts: set[str]) -> int:
+    return sum(1 for _ in filter(re.compile(pattern).fullmatch, texts))
+
+
+def _cure(doubtful: str) -> str:
+    digits = re.sub(r"[^\d.,]", "", doubtful)
+    return f"Write {digits}0 or {digits.replace('.', '').replace(',', '')}."
+
+
+def _check_percent_signs(cells: Sequence[Cell], values: list[float], place: Callable[[int], str]) -> None:
+    """Among 40% and 45%, a bare 50 has most likely lost its sign."""
+    signed = [isinstance(cell, str) and cell.endswith(("%", "％")) for cell in cells]
+    if not any(signed):
+        return
+    for index, value in enumerate(values):
+        if abs(value) > 1 and not signed[index]:
+            raise DataError(
+                f"{place(index)}{shown(cells[index])} has no percent sign, but "
+                f"{shown(cells[signed.index(True)])} has one. Write all the values alike."
+            )
 
 
 def _no_number(cell: Cell) -> str:
@@ -128,17 +181,18 @@ def _no_number(cell: Cell) -> str:
     return f"{shown(cell)} is not a {kind}. Write a plain number, like 0.25."
 
 
-def read_grid(path: Path) -> Grid:
-    """Read a file by its content, whatever its suffix."""
+def read_grid(path: Path, separator: str = "") -> Grid:
+    """Read a file by its content, whatever its suffix. The separator is detected unless it is given."""
     name = printable(str(path))
     data = read_bytes(path, _MOST_BYTES + 1)
     if len(data) > _MOST_BYTES:
         raise DataError(f"{name} is too large: over {_MOST_BYTES:,} bytes. Keep only the rows you need.")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{name} is an old .xls workbook, or has a password. Save it as plain xlsx or CSV.")
-    records, separator = (
-        (read_workbook(data, name), "") if data.startswith(b"PK\x03\x04") else read_delimited(data, name)
-    )
+    if data.startswith(b"PK\x03\x04"):
+        records, separator = read_workbook(data, name), ""
+    else:
+        records, separator = read_delimited(data, name, separator)
     if not records:
         raise DataError(f"{name} is empty. Fill in the table and save it.")
     table = find_table(records)

@@ -13,10 +13,9 @@ from fracdsl.formats.tables.numerals import is_number
 
 # #N/A, #DIV/0! and ##### are cells that went wrong, and #12 may be a row's number.
 _COMMENT = re.compile(r"#(?!\d|N/A|NV\b|[A-Z/0]+[!?]|#{2,}\s*$)|//")
-_NOTE = re.compile(
-    r"[*†‡©]|\W?(sources?|notes?|footnotes?|quelle|fonte|fuente)\b|[^\W\d][^:]{0,40}:(\s|$)", re.I
-)
-_UNIT = re.compile(r"[(\[].*[)\]]|(day|week|month|year|person|count|unit)s|people|[%1-]|d|", re.I)
+_SOURCE = re.compile(r"\W?(sources?|notes?|footnotes?|quelle|fonte|fuente)\b", re.I)
+_NOTE = re.compile(rf"[*†‡©]|{_SOURCE.pattern}|[^\W\d][^:]{{0,40}}:(\s|$)", re.I)
+_UNIT = re.compile(r"[(\[].*[)\]]|(day|week|month|year|person|count|unit)s|people|[%–—-]|d|", re.I)
 _SAMPLE_ROWS, _SAMPLE_CELLS = 200, 20_000
 
 
@@ -49,9 +48,12 @@ def find_table(records: list[Record]) -> list[Record]:
         while first and not _is_title(rows[first - 1], shape):
             first -= 1
         return _commented_header(records, rows[first], shape) + rows[first:end]
+    start = header + 1
     if header and _holds_units(rows[header]) and _is_header(rows[header - 1], shape):
-        return [rows[header - 1], *rows[header + 1 : end]]
-    return rows[header:end]
+        header -= 1
+    elif start < first and len(shape.filled) > 1 and _holds_units(rows[start]):
+        start += 1
+    return [rows[header], *rows[start:end]]
 
 
 def _filled(record: Record) -> list[int]:
@@ -78,15 +80,22 @@ class _Shape:
         """Whether the row starts with a value where data do, or has most of their values."""
         filled = _filled(record)
         found = [column for column in filled if column in self.values and is_value(record.cells[column])]
-        return bool(found) and (found[0] == filled[0] == self.filled[0] or 2 * len(found) > len(self.values))
+        if not found or len(filled) == 1 < len(self.filled):  # a year or a date alone may be a title
+            return False
+        return found[0] == filled[0] == self.filled[0] or 2 * len(found) > len(self.values)
+
+    def over_values(self, record: Record) -> list[Cell]:
+        """The row's cells in the columns that hold values."""
+        return [cell for column, cell in enumerate(record.cells) if column in self.values]
 
 
 def _is_header(record: Record, shape: _Shape) -> bool:
     filled = _filled(record)
     cells = [record.cells[column] for column in filled]
-    if any(map(is_value, cells)) and 2 * sum(map(is_word, cells)) <= len(cells):
+    names = shape.over_values(record)
+    if sum(map(is_word, names)) <= sum(map(is_value, names)):
         return False
-    if not any(map(is_word, cells)) or (_NOTE.match(as_text(cells[0])) and len(cells) != len(shape.filled)):
+    if _NOTE.match(as_text(cells[0])) and len(cells) != len(shape.filled):
         return False
     if len(filled) == 1 and len(shape.filled) > 1:
         return len(shape.filled) == 2 and filled[0] == shape.filled[1]  # an empty corner and one name
@@ -97,7 +106,9 @@ def _is_title(record: Record, shape: _Shape) -> bool:
     filled = _filled(record)
     first = record.cells[filled[0]]
     narrow = len(filled) == 1 or len(filled) < len(shape.filled)
-    return is_word(first) and (narrow or _NOTE.match(as_text(first)) is not None)
+    text = as_text(first)
+    mistyped = any(map(str.isdigit, text)) and not any(map(str.isalpha, text))  # such as 0;1
+    return is_word(first) and not mistyped and (narrow or _NOTE.match(text) is not None)
 
 
 def _is_footnote(record: Record, shape: _Shape) -> bool:
@@ -106,7 +117,8 @@ def _is_footnote(record: Record, shape: _Shape) -> bool:
     if not is_word(cells[0]) or (is_total(text) and len(cells) > 1):
         return False
     if _NOTE.match(text):
-        return len(shape.values) == 1 or not shape.fits(record)
+        # "Source: WHO, 2020" splits at its comma, but "*30,0.5" is data.
+        return _SOURCE.match(text) is not None or not any(map(is_value, shape.over_values(record)))
     if not all(map(is_word, cells)):
         return False
     if text[0].isdigit():  # a numbered footnote, unless it is a mistyped time or date

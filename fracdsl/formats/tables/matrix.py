@@ -17,6 +17,7 @@ _TELLING_RUN = 5
 def read_matrix(grid: Grid, first: Axis, second: Axis) -> list[float]:
     grid = _with_corner(grid, first, second)
     check_widths(grid, False)
+    grid = _without_remarks(grid, first, second)
     swapped = _is_transposed(grid, first, second)
     down, across = (second, first) if swapped else (first, second)
     top, left = _labelled_edges(grid, down, across)
@@ -53,6 +54,22 @@ def _with_corner(grid: Grid, first: Axis, second: Axis) -> Grid:
         if across.matches(header[0]) and across.appears_in(header) and down.appears_in(left):
             lengths = [grid.lengths[0] + 1, *grid.lengths[1:]]
             return replace(grid, cells=[["", *header], *grid.cells[1:]], lengths=lengths)
+    return grid
+
+
+def _without_remarks(grid: Grid, first: Axis, second: Axis) -> Grid:
+    """Where both edges are labelled in full, bring the row labels to the front and drop other text."""
+    columns = list(zip(*grid.cells, strict=True))
+    for down, across in ((first, second), (second, first)):
+        texts = [
+            position
+            for position, (title, *cells) in enumerate(columns)
+            if not across.matches(title) and not any(map(is_value, cells))
+        ]
+        labels = [position for position in texts if down.likeness(columns[position][1:]) == 1]
+        values = [position for position in range(len(columns)) if position not in texts]
+        if len(labels) == 1 and across.likeness(columns[position][0] for position in values) == 1:
+            return grid.with_columns(labels + values)
     return grid
 
 

@@ -7,9 +7,12 @@ from fracdsl.formats.tables.cells import Cell
 
 _LONGEST = 400
 _SIGNS = str.maketrans(
-    dict.fromkeys("−–‐‑﹣－", "-") | dict.fromkeys("\xa0\u202f\u2009\u2007", " ") | dict.fromkeys("’ʼ", "'")
+    dict.fromkeys("−–‐‑﹣－", "-")
+    | dict.fromkeys("\xa0\u202f\u2009\u2007", " ")
+    | dict.fromkeys("’ʼ", "'")
+    | dict(zip("０１２３４５６７８９．，％", "0123456789.,%", strict=True))
 )
-PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 # One mark before exactly three digits may be a decimal mark or a thousands separator.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3} ?%?", re.ASCII)
 
@@ -48,16 +51,12 @@ def read_number(text: str, mark: str = ".") -> float | None:
     """The number, or None if the text is none. `mark` is the decimal mark where either would fit."""
     text = _tidy(text)
     value = _read(text, mark)
-    return _read(text, other_mark(mark)) if value is None else value
-
-
-def other_mark(mark: str) -> str:
-    return "," if mark == "." else "."
+    return _read(text, "," if mark == "." else ".") if value is None else value
 
 
 def is_number(cell: Cell) -> bool:
     if isinstance(cell, str):
-        return bool(PLAIN.fullmatch(cell)) or read_number(cell) is not None
+        return bool(_PLAIN.fullmatch(cell)) or read_number(cell) is not None
     return isinstance(cell, float)
 
 
@@ -71,9 +70,9 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that these cells prove: 0.5 and 1,234,567 both prove the point."""
     marks = set()
     for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell) and not doubtful_mark(cell):
-            text = _tidy(cell)
-            if PLAIN.fullmatch(text) or _read(text, ".") is not None:
+        text = _tidy(cell) if isinstance(cell, str) else ""
+        if ("." in text or "," in text) and not _EITHER.fullmatch(text):
+            if _PLAIN.fullmatch(text) or _read(text, ".") is not None:
                 marks.add(".")
             elif _read(text, ",") is not None:
                 marks.add(",")

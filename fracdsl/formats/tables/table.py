@@ -12,10 +12,16 @@ from fracdsl.formats.tables.cells import Cell, NameIndex, as_text, is_missing, i
 from fracdsl.formats.tables.dates import is_date, read_dates
 from fracdsl.formats.tables.grid import Grid, read_grid
 from fracdsl.formats.tables.layout import is_value, is_word
-from fracdsl.formats.tables.numerals import is_number
+from fracdsl.formats.tables.numerals import is_number, read_number
 from fracdsl.names import did_you_mean, listing
 
-_TIME_NAME = re.compile(r"(t|time|date|day|week|month|year)s?(\W.*|_.*)?", re.I)
+TIME_NAME = re.compile(r"(t|time|date|hour|day|week|month|year)s?(\W.*|_.*)?", re.I)
+_WEEK_NAME = re.compile(r"week|woche|semaine|semana", re.I)
+_YEAR_AND_NUMBER = re.compile(r"((?:19|20)\d\d)(?:[-/]|(?=\d\d))(\d\d?)")
+_DATE_NAME = re.compile(r"(?<![a-z])(date|datum|fecha)(?![a-z])", re.I)
+# Spreadsheets count days from 1900 or 1904, R from 1970 and Stata from 1960.
+_DAY_NUMBERS = (10_000, 80_000)
+_SPLIT_THOUSANDS = re.compile(r"(^|,)-?[1-9]\d{0,2},\d{3}(\.\d+)?,")
 
 
 class Table:
@@ -89,7 +95,10 @@ class Table:
 
     def holds_dates(self, column: str | int) -> bool:
         """Whether most of a column is dates, so that a bad cell among them is reported as a bad date."""
-        cells = [cell for cell in self.cells(self.find(column)) if not is_missing(cell)]
+        position = self.find(column)
+        if self._holds_day_numbers(position):
+            return True
+        cells = [cell for cell in self._date_cells(position) if not is_missing(cell)]
         sample = cells[:: 1 + len(cells) // 200]
         if all(map(is_number, sample)):  # such as 20200331
             return bool(cells) and all(map(is_date, cells))
@@ -98,7 +107,27 @@ class Table:
     def dates(self, column: str | int, *, day_first: bool | None = None) -> list[datetime.datetime]:
         """A column of dates, without time zones. Raises `AmbiguousDates` if `day_first` is needed."""
         position = self.find(column)
-        return read_dates(self.cells(position), lambda i: self.place(i, position), day_first)
+        if self._holds_day_numbers(position):
+            raise DataError(
+                f"{self.place(0, position)}{shown(self.cells(position)[0])} looks like a date that was "
+                "saved as a count of days, and programs start that count in different years. "
+                "Format the column as dates, or rename it if it is model time."
+            )
+        return read_dates(self._date_cells(position), lambda i: self.place(i, position), day_first)
+
+    def _holds_day_numbers(self, position: int) -> bool:
+        if not _DATE_NAME.search(self.columns[position]):
+            return False
+        days = [read_number(as_text(cell)) for cell in self.cells(position) if not is_missing(cell)]
+        return bool(days) and all(day and _DAY_NUMBERS[0] <= day < _DAY_NUMBERS[1] for day in days)
+
+    def _date_cells(self, position: int) -> list[Cell]:
+        """Under a header like `year_week`, 2020-03 is the third week, and not March."""
+        cells = self.cells(position)
+        if not _WEEK_NAME.search(self.columns[position]):
+            return cells
+        matches = (_YEAR_AND_NUMBER.fullmatch(as_text(cell)) for cell in cells)
+        return [f"{m[1]}-W{m[2]}" if m else cell for m, cell in zip(matches, cells, strict=True)]
 
     def cells(self, position: int) -> list[Cell]:
         return [row[position] for row in self._grid.cells[self._start :]]
@@ -130,8 +159,8 @@ def read_table(path: Path) -> Table:
     _check_no_totals(grid)
     if has_header and len(grid.cells) == 1:
         raise DataError(f"{grid.name} has no rows below its header in row {grid.rows[0]}. Add the data.")
-    if has_header and starts_with_row_numbers(grid) and _TIME_NAME.fullmatch(as_text(grid.cells[0][1])):
-        grid = without_first_column(grid)
+    if has_header and starts_with_row_numbers(grid) and TIME_NAME.fullmatch(as_text(grid.cells[0][1])):
+        grid = grid.without_first_column()
     return Table(grid, has_header)
 
 
@@ -156,11 +185,6 @@ def starts_with_row_numbers(grid: Grid) -> bool:
     return all(as_text(row[0]).isdecimal() for row in grid.cells[1:])
 
 
-def without_first_column(grid: Grid) -> Grid:
-    cells = [row[1:] for row in grid.cells]
-    return Grid(grid.name, cells, grid.rows, grid.columns[1:], grid.lengths, grid.separator)
-
-
 def check_widths(grid: Grid, has_header: bool) -> None:
     """Refuse rows that a separator inside a cell has shifted. Remarks beside the table may stay."""
     if not grid.separator:
@@ -168,13 +192,16 @@ def check_widths(grid: Grid, has_header: bool) -> None:
     named = max(column for column, cell in enumerate(grid.cells[0], 1) if cell != "")
     top_length, commas = grid.lengths[0], grid.separator == ","
     regular = [row for row, length in zip(grid.cells, grid.lengths, strict=True) if length == top_length]
-    ends_in_remarks = len(regular) > 1 and not any(is_value(row[named - 1]) for row in regular[1:])
+    ends_in_remarks = not any(is_value(row[named - 1]) for row in regular[1:])
     for index, (row, length) in enumerate(zip(grid.cells, grid.lengths, strict=True)):
         longer = length > top_length
         if any(c != "" and (longer or (commas and has_header and is_value(c))) for c in row[named:]):
             raise grid.ragged(index, named)
-        if longer and commas and ends_in_remarks and is_value(row[named - 1]):
-            raise grid.ragged(index, named)
+        # The cell that was pushed over the edge may be an empty one.
+        if longer and commas and len(regular) > 1 and is_value(row[named - 1]):
+            split = _SPLIT_THOUSANDS.search(",".join(map(as_text, row[1:])) + ",")
+            if split or ends_in_remarks:
+                raise grid.ragged(index, named)
 
 
 def _check_no_totals(grid: Grid) -> None:

@@ -53,7 +53,8 @@ def _only_table(book: Any, name: str) -> tuple[str, list[Record]]:
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     if len(visible) > _MOST_SHEETS:
         raise DataError(f"{name} has {len(visible):,} sheets. Save the one you need as a file of its own.")
-    sheets, room = {}, MOST_CELLS
+    sheets: dict[str, list[Record]] = {}
+    room = MOST_CELLS
     for sheet in visible:
         sheets[sheet.title] = records = []
         for row, cells in _rows(sheet, name):
