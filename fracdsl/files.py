@@ -83,3 +83,13 @@ def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode("utf-8"))
+
+
+def is_file(path: Path) -> bool:
+    """Whether this is an ordinary file. A name that the system refuses is none."""
+    return os.path.isfile(path)
+
+
+def table_path(folder: Path, written: str) -> Path:
+    """Where a model's table is. A model written on Windows works elsewhere too."""
+    return folder / written.replace("\\", "/")

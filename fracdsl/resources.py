@@ -1,8 +1,9 @@
 """Where the grammar and the bundled models are."""
 
+import os
 from pathlib import Path
 
-from fracdsl.errors import FracError
+from fracdsl.errors import FracError, UsageError
 from fracdsl.names import did_you_mean
 
 _PACKAGE = Path(__file__).parent
@@ -16,8 +17,12 @@ def bundled_models() -> dict[str, Path]:
     return {path.stem: path for path in sorted(MODELS.glob("*.frac"))}
 
 
-def find_model(name: str | Path) -> Path:
+def find_model(name: str | os.PathLike[str]) -> Path:
     """The file at this path, or else the bundled model of this name."""
+    if not isinstance(name, str | os.PathLike):
+        raise UsageError(f"a model is given by its path or its name, not as {type(name).__name__}")
+    if "\n" in str(name) or ("=" in str(name) and not os.path.exists(name)):
+        raise FracError("no file has this name, which looks like a model's text. For text, use fracdsl.parse.")
     path = Path(name)
     try:
         if path.exists() and not path.is_dir():

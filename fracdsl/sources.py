@@ -1,0 +1,24 @@
+"""A model file's text. This is apart from the language so that a cached run need not import the parser."""
+
+from pathlib import Path
+
+from fracdsl.errors import Diagnostic, ModelError
+from fracdsl.files import decode, read_bytes
+
+_MOST_BYTES = 5 * 2**20
+
+
+def read_source(path: Path) -> str:
+    data = read_bytes(path, _MOST_BYTES + 1)
+    check_length(len(data), str(path))
+    try:
+        return decode(data)
+    except UnicodeError:
+        message, help = "this file is not text, so it is not a .frac model", "Save the model as plain text."
+        raise ModelError([Diagnostic("E003", message, str(path), 1, 1, help=help)]) from None
+
+
+def check_length(length: int, file: str) -> None:
+    if length > _MOST_BYTES:
+        help = 'Move long lists of numbers into tables: table("file.csv").'
+        raise ModelError([Diagnostic("E501", "the model is larger than 5 MB", file, 1, 1, help=help)])
