@@ -9,6 +9,7 @@ from sympy import Expr
 
 from fracdsl.language.context import Context, Scope
 from fracdsl.language.declarations import report_second
+from fracdsl.language.report import Report
 from fracdsl.language.syntax import Node, Parsed
 from fracdsl.model import Domain, Variable
 from fracdsl.symbolic import nodes, numeric
@@ -30,7 +31,9 @@ class Entry:
 
 def resolve(entries: Sequence[Entry], variable: Variable, context: Context) -> list[tuple[Entry, Array]]:
     """For each entry that is left with any, which points of its full domain it holds for."""
-    report = context.report
+    # The orders of equations overlap only where the equations do, and that is said once.
+    is_echo = variable.kind == "order" and any(entry.statement.kind == "equation" for entry in entries)
+    report = Report(context.report.text, "") if is_echo else context.report
     if not variable.indices:
         for entry in entries[1:]:
             report_second(report, entry.left, variable.name, entries[0].left)

@@ -18,7 +18,7 @@ def order_definitions(definitions: list[Clause], variables: dict[str, Variable],
     """Sort the definitions, mark the outputs among `variables`, and report what may not vary but does."""
     bodies = [Clause(Symbol(f.name), f.body, place=f.place) for f in context.functions.values()]
     ordered, cycles = schedule(definitions + bodies, variables)
-    for cycle in cycles:
+    for cycle in {cycle[0].place: cycle for cycle in reversed(cycles)}.values():
         names = [_shown(clause, variables) for clause in (*cycle, cycle[0])]
         path = " → ".join(names if len(names) < 16 else [*names[:8], "...", *names[-3:]])
         help = "Give one of them a number, or an equation of its own."
@@ -42,7 +42,7 @@ def _shown(clause: Clause, variables: dict[str, Variable]) -> str:
     name = name_of(clause.target)
     if type(clause.target) is not nodes.Element:
         return name.partition("#")[0]
-    return variables[name].elements[numeric.flat_positions(clause.target, variables[name], {})[0]]
+    return variables[name].elements[int(numeric.flat_positions(clause.target, variables[name], {})[0])]
 
 
 def _varying(clauses: list[Clause], roots: Iterable[str]) -> dict[str, str]:

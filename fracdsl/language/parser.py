@@ -95,12 +95,12 @@ def _explain(tokens: list[Token], position: int, report: Report) -> RejectedErro
         if token in '"“”„':
             return report.reject("E101", span(token), "this quotation is never closed", "End it on the same line.")
         name = unicodedata.name(token, f"U+{ord(token):04X}").lower()
-        help = {
+        helps = {
             "%": "Write 5% as 0.05. Comments start with #.",
             "&": "Write `and`.",
             "|": "Write `or` or abs(x).",
         }
-        return report.reject("E101", span(token), f"unexpected {token!s} ({name})", help.get(token, "Remove it."))
+        return report.reject("E101", span(token), f"unexpected {token!s} ({name})", helps.get(token, "Remove it."))
     if position > right and tokens[0].type != "_INDEX":
         return _explain_right_side(tokens, position, report)
     if tokens[0].type == "NAME" and tokens[0] == "D" and token.type == "NAME":

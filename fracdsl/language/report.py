@@ -1,6 +1,7 @@
 """Collects diagnostics, and turns offsets in the text into lines and columns."""
 
 import bisect
+import itertools
 import re
 from typing import Protocol
 
@@ -77,7 +78,7 @@ class Report:
         start, end = self.line_bounds(offsets[0])
         start, end = max(start, offsets[0] - 200), min(end, offsets[0] + 200)
         cuts = [start, *(offset for offset in offsets if start < offset <= end), end]
-        return "*".join(self.text[a:b].strip() for a, b in zip(cuts, cuts[1:], strict=False))
+        return "*".join(self.text[a:b].strip() for a, b in itertools.pairwise(cuts))
 
 
 def in_file_order(diagnostics: list[Diagnostic]) -> tuple[Diagnostic, ...]:

@@ -67,9 +67,9 @@ def _goes_on(statement: list[Token], in_brackets: bool, tokens: list[Token], sta
     if not (in_brackets or last.type in _TRAILING or is_connective or tokens[start].type in ("PLUS", "MINUS")):
         return False
     # A line that defines something is a new statement, so one missing bracket does not swallow the file.
-    if tokens[start] in ("time", "order", "infected") and tokens[start + 1 : start + 2]:
-        if tokens[start + 1].type in ("NAME", "NUMBER"):
-            return False
+    second = tokens[start + 1].type if start + 1 < len(tokens) else ""
+    if tokens[start] in ("time", "order", "infected") and second in ("NAME", "NUMBER"):
+        return False
     for position in range(start, len(tokens)):
         kind = tokens[position].type
         if kind in ("NEWLINE", "SEMICOLON") or (kind == "_COMMA" and not in_brackets):

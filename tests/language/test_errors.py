@@ -149,6 +149,7 @@ def test_one_pass_finds_faults_of_every_stage():
         (1, "E105"),
         (3, "E201"),
         (4, "E202"),
+        (5, "E301"),
         (5, "E205"),
         (5, "E206"),
         (6, "E207"),
