@@ -70,9 +70,7 @@ def test_labels_that_differ_only_in_case_stay_apart(read):
     assert read("S,2 / s,1", ["s", "S"]) == [1, 2]
 
 
-@pytest.mark.parametrize(
-    "text", ["7 / 8 / 9", "k,v / 3,9 / 1,7 / 2,8", "3,2,1 / 9,8,7", "1.0,7 / 2.0,8 / 3.0,9"]
-)
+@pytest.mark.parametrize("text", ["7 / 8 / 9", "k,v / 3,9 / 1,7 / 2,8", "3,2,1 / 9,8,7", "1.0,7 / 2.0,8 / 3.0,9"])
 def test_numbered_labels(read, text):
     assert read(text, NUMBERED) == [7, 8, 9]
 
@@ -118,12 +116,7 @@ def test_columns_named_after_the_indices_go_by_name(read):
 
 
 def test_three_indices(read):
-    rows = [
-        f"{k},{j},{i},{100 * 'xy'.index(i) + 10 * 'abc'.index(j) + int(k)}"
-        for k in "123"
-        for j in ABC
-        for i in XY
-    ]
+    rows = [f"{k},{j},{i},{100 * 'xy'.index(i) + 10 * 'abc'.index(j) + int(k)}" for k in "123" for j in ABC for i in XY]
     expected = [100 * i + 10 * j + k for i in range(2) for j in range(3) for k in (1, 2, 3)]
     assert read(" / ".join(["k,j,i,v", *rows]), XY, ABC, NUMBERED) == expected
 

@@ -41,9 +41,7 @@ def test_spellings(text):
     assert parse_date(text) == datetime(2020, 3, 31)
 
 
-@pytest.mark.parametrize(
-    "text", ["", "soon", "2020", "2021-02-29", "31/31/2020", "2020-03-31 25:00", "2021-W53"]
-)
+@pytest.mark.parametrize("text", ["", "soon", "2020", "2021-02-29", "31/31/2020", "2020-03-31 25:00", "2021-W53"])
 def test_what_is_no_date(text):
     with pytest.raises(DataError, match="year-month-day"):
         parse_date(text)

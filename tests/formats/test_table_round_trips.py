@@ -48,9 +48,7 @@ def save(draw, path, rows):
 
     lines = [list(map(spelled, row)) for row in rows]
     lines.insert(draw(st.integers(0, len(lines))), draw(st.sampled_from([[], [""] * len(lines[0])])))
-    above = draw(
-        st.sampled_from([[], [["Survey of 2020"], []], [["Table 1: results"]], [["# made by a script"]]])
-    )
+    above = draw(st.sampled_from([[], [["Survey of 2020"], []], [["Table 1: results"]], [["# made by a script"]]]))
     below = draw(st.sampled_from([[], [[], ["Source: own data"]]]))
     text = io.StringIO()
     csv.writer(
@@ -59,9 +57,7 @@ def save(draw, path, rows):
         quoting=draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])),
         lineterminator=draw(st.sampled_from(["\n", "\r\n", "\r"])),
     ).writerows(above + lines + below)
-    path.write_bytes(
-        text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
-    )
+    path.write_bytes(text.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))))
 
 
 def check(read, expected, numbers):
@@ -144,3 +140,35 @@ def test_any_text_gives_the_right_count_or_a_data_error(path, pieces):
         with contextlib.suppress(DataError):
             times, levels = read_series(path, None)
             assert len(times) == len(levels) > 0
+
+
+def damaged(rows):
+    """Each way to spoil or lose one cell below the first row."""
+    for i, row in enumerate(rows[1:], 1):
+        for j in range(len(row)):
+            for spoilt in ([], [""], ["oops"], ["n/a"], ["see note"], ["?"], [row[j] + "*"], ["*" + row[j]]):
+                yield [*rows[:i], [*row[:j], *spoilt, *row[j + 1 :]], *rows[i + 1 :]]
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("t,v / 0,5 / 10,6.5 / 20,7", None),
+        ("0,5 / 10,6.5 / 20,7", None),
+        ("g,v / a,5 / b,6.5 / c,7", ["abc"]),
+        ("k,v / 1,5 / 2,6.5 / 3,7", ["123"]),
+        ("v / 5 / 6.5 / 7", ["abc"]),
+        (",a,b / a,5,6.5 / b,7,8", ["ab", "ab"]),
+        (",1,2 / 1,5,6.5 / 2,7,8", ["12", "12"]),
+        ("5,6.5 / 7,8", ["ab", "ab"]),
+        ("i,j,v / a,a,5 / a,b,6.5 / b,a,7 / b,b,8", ["ab", "ab"]),
+    ],
+)
+def test_one_damaged_cell_never_goes_unnoticed(path, separator, text, labels):
+    accepted = []
+    for rows in damaged([line.split(",") for line in text.split(" / ")]):
+        path.write_text("\n".join(map(separator.join, rows)))
+        with contextlib.suppress(DataError):
+            accepted.append((rows, read_array(path, labels) if labels else read_series(path, None)))
+    assert accepted == []

@@ -120,9 +120,7 @@ def test_ambiguous_marks(saved, cells, separator):
         read_series(saved(column_of(cells, separator)), "v")
 
 
-@pytest.mark.parametrize(
-    "cell", ["", "NA", "inf", "1e999", "1_000", "(5)", "<5", "5²", "1.2.3", "12,34,5", "#DIV/0!"]
-)
+@pytest.mark.parametrize("cell", ["", "NA", "inf", "1e999", "1_000", "(5)", "<5", "5²", "1.2.3", "12,34,5", "#DIV/0!"])
 @pytest.mark.parametrize("row", [2, 3, 4])
 def test_a_bad_cell_is_named_wherever_it_is(saved, cell, row):
     cells = ["1", "2", "3"]
@@ -179,9 +177,7 @@ def test_rows_with_missing_cells_are_data_also_at_the_top(saved):
     table = read_table(saved("land,code,t,a,b / x,y,0,, / x,y,1,NA,- / x,y,2,3,4 / x,y,3,4,5 / x,y,4"))
     assert table.rows == (2, 3, 4, 5, 6)
     assert table.numbers("t") == [0, 1, 2, 3, 4]
-    assert table.numbers("a", allow_missing=True) == pytest.approx(
-        [math.nan] * 2 + [3, 4, math.nan], nan_ok=True
-    )
+    assert table.numbers("a", allow_missing=True) == pytest.approx([math.nan] * 2 + [3, 4, math.nan], nan_ok=True)
 
 
 def test_headers_may_be_numbers(saved):

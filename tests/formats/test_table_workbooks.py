@@ -101,9 +101,7 @@ def test_cells_that_are_not_numbers(saved, cell, message):
 @pytest.mark.parametrize("epoch", [datetime(1899, 12, 30), datetime(1904, 1, 1)])
 def test_date_cells(saved, epoch):
     days = [datetime(2020, 2, 1), datetime(2020, 2, 2, 12)]
-    path = saved(
-        [["date", "v"], *([day, 1] for day in days)], change=lambda book: setattr(book, "epoch", epoch)
-    )
+    path = saved([["date", "v"], *([day, 1] for day in days)], change=lambda book: setattr(book, "epoch", epoch))
     assert read_table(path).dates("date") == days
 
 

@@ -11,13 +11,9 @@ from fracdsl.formats.tables.cells import Cell, as_text, is_missing, shown
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
-    for length in range(3, len(name) + 1)
+    name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in range(3, len(name) + 1)
 }
-_CLOCK = re.compile(
-    r"(?:t|,? )(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:z|utc|gmt|([+-])(\d\d):?(\d\d)?)?$"
-)
+_CLOCK = re.compile(r"(?:t|,? )(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:z|utc|gmt|([+-])(\d\d):?(\d\d)?)?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)")
@@ -133,9 +129,7 @@ def _span(dates: list[datetime | None]) -> timedelta | None:
     return max(known) - min(known) if known and len(known) == len(dates) else None
 
 
-def _check_half_converted(
-    cells: Sequence[Cell], readings: list[_Reading], place: Callable[[int], str]
-) -> None:
+def _check_half_converted(cells: Sequence[Cell], readings: list[_Reading], place: Callable[[int], str]) -> None:
     """A spreadsheet that expects the other order swaps day and month up to the 12th, and leaves the rest."""
     converted = [cell for cell in cells if isinstance(cell, datetime)]
     left = [i for i, reading in enumerate(readings) if not (reading.day_first and reading.month_first)]

@@ -34,9 +34,7 @@ class Grid:
     def place(self, row: int, column: int, header: bool = False) -> str:
         """The start of a message about a cell."""
         title = self.cells[0][column] if header else ""
-        return (
-            f"{self.name}, row {self.rows[row]}, column {shown(title) if title else self.columns[column]}: "
-        )
+        return f"{self.name}, row {self.rows[row]}, column {shown(title) if title else self.columns[column]}: "
 
     def with_columns(self, positions: Sequence[int]) -> "Grid":
         cells = [[row[position] for position in positions] for row in self.cells]
@@ -58,9 +56,7 @@ class Grid:
             f"but row {self.rows[0]} has {expected}. {cure}"
         )
 
-    def numbers(
-        self, cells: Sequence[Cell], place: Callable[[int], str], allow_missing: bool = False
-    ) -> list[float]:
+    def numbers(self, cells: Sequence[Cell], place: Callable[[int], str], allow_missing: bool = False) -> list[float]:
         """The values of cells that belong together, such as a column."""
         if self.separator == "," and (plain := _plain_numbers(cells)) and not self._has_commas:
             return plain

@@ -46,9 +46,7 @@ class Axis:
         if is_total(cell):
             raise DataError(f"{place()}{shown(cell)} looks like totals, which are not data. Delete them.")
         hint = "" if self.numeric else did_you_mean(as_text(cell), self.labels)
-        raise DataError(
-            f"{place()}{shown(cell)} is not a label of the index.{hint} Use {listing(self.labels)}."
-        )
+        raise DataError(f"{place()}{shown(cell)} is not a label of the index.{hint} Use {listing(self.labels)}.")
 
     def order(self, cells: Sequence[Cell], place: Callable[[int], str], name: str, part: str) -> list[int]:
         """For each label, which of the cells holds it. `part` is what a label heads: a row or a column."""

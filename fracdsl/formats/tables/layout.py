@@ -105,7 +105,8 @@ def _is_header(record: Record, shape: _Shape) -> bool:
 def _is_title(record: Record, shape: _Shape) -> bool:
     filled = _filled(record)
     first = record.cells[filled[0]]
-    narrow = len(filled) == 1 or len(filled) < len(shape.filled)
+    has_values = any(map(is_value, shape.over_values(record)))
+    narrow = len(filled) == 1 or (len(filled) < len(shape.filled) and not has_values)
     text = as_text(first)
     mistyped = any(map(str.isdigit, text)) and not any(map(str.isalpha, text))  # such as 0;1
     return is_word(first) and not mistyped and (narrow or _NOTE.match(text) is not None)

@@ -61,13 +61,12 @@ def _without_remarks(grid: Grid, first: Axis, second: Axis) -> Grid:
     """Where both edges are labelled in full, bring the row labels to the front and drop other text."""
     columns = list(zip(*grid.cells, strict=True))
     for down, across in ((first, second), (second, first)):
-        texts = [
-            position
-            for position, (title, *cells) in enumerate(columns)
-            if not across.matches(title) and not any(map(is_value, cells))
-        ]
-        labels = [position for position in texts if down.likeness(columns[position][1:]) == 1]
-        values = [position for position in range(len(columns)) if position not in texts]
+        values, labels = [], []
+        for position, (title, *cells) in enumerate(columns):
+            if across.matches(title) or any(map(is_value, cells)):
+                values.append(position)
+            elif down.likeness(cells) == 1:
+                labels.append(position)
         if len(labels) == 1 and across.likeness(columns[position][0] for position in values) == 1:
             return grid.with_columns(labels + values)
     return grid

@@ -54,8 +54,7 @@ class Table:
         elif index.inferred_type in ("datetime64", "datetime", "date", "period"):
             columns.insert(0, ("date", index))
         cells = [
-            ["" if title is None else str(title), *map(_frame_cell, values, values.isna())]
-            for title, values in columns
+            ["" if title is None else str(title), *map(_frame_cell, values, values.isna())] for title, values in columns
         ]
         rows = [list(row) for row in zip(*cells, strict=True)]
         width, height = len(cells), len(rows)
@@ -84,8 +83,7 @@ class Table:
             )
         hint = printable(did_you_mean(column, (name[:60] for name in self.columns)))
         raise DataError(
-            f"{self.name} has no column {shown(column)}.{hint} "
-            f"Its columns are {listing(map(shown, self.columns))}."
+            f"{self.name} has no column {shown(column)}.{hint} Its columns are {listing(map(shown, self.columns))}."
         )
 
     def numbers(self, column: str | int, *, allow_missing: bool = False) -> list[float]:
