@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 
 from fracdsl.names import GREEK, split_subscript
 
@@ -15,12 +16,17 @@ _REFERENCE = re.compile(r"(.*?)(?:\[(.*)\])?('?\(0\))?", re.DOTALL)
 Upright = Callable[[str], str]  # sets any text in upright type, inside a formula
 
 
-def tex_symbol(name: str, upright: Upright, positions: Sequence[str] = ()) -> str:
-    """A plain name such as `beta_h`. `positions`, already in TeX, join its subscript."""
+def name_parts(name: str) -> tuple[str, list[str]]:
+    """What stands on the line, and what below it. `birth_rate` is a phrase, and stays whole."""
     base, subscript = split_subscript(name)
     parts = subscript.split("_") if subscript else []
-    if not all(parts) or base.startswith("_"):
-        base, parts = name, []
+    is_phrase = len(base) > 2 and base not in GREEK and len(subscript) > 2
+    return (name, []) if is_phrase or not all(parts) or base.startswith("_") else (base, parts)
+
+
+def tex_symbol(name: str, upright: Upright, positions: Sequence[str] = ()) -> str:
+    """A plain name such as `beta_h`. `positions`, already in TeX, join its subscript."""
+    base, parts = name_parts(name)
     below = ",".join([*(tex_word(part, upright) for part in parts), *positions])
     return tex_word(base, upright) + (f"_{{{below}}}" if below else "")
 
@@ -51,6 +57,8 @@ def tex_number(value: float, digits: int | None = None) -> str:
     if math.isinf(value):
         return r"\infty" if value > 0 else r"-\infty"
     text = repr(float(value)).removesuffix(".0") if digits is None else f"{value:.{digits}g}"
+    if re.fullmatch(r"-?\d{2,}0{5}", text):  # too many zeros to count
+        text = f"{Decimal(text).normalize():e}"
     mantissa, _, exponent = text.partition("e")
     if not exponent:
         return text

@@ -154,7 +154,7 @@ def legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) 
 def label(name: str) -> str:
     """Mathtext for a name such as `beta_h`, `S[child]` or `I(0)`."""
     if re.fullmatch(r"[A-Za-z]\w*(\[[\w,. +-]+\])?('?\(0\))?", name, re.ASCII):
-        return f"${tex_name(name, _upright)}$"
+        return f"${tex_name(name, upright)}$"
     return plain_text(name)
 
 
@@ -163,7 +163,7 @@ def value_label(name: str, value: float, digits: int = 6) -> str:
     return f"{label(name)} = ${tex_number(value, digits)}$"
 
 
-def _upright(word: str) -> str:
+def upright(word: str) -> str:
     return r"\mathrm{" + word.replace("_", r"\_").replace(" ", r"\ ").replace("-", r"\text{-}") + "}"
 
 

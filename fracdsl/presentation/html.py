@@ -7,7 +7,8 @@ from numbers import Integral, Real
 from markupsafe import Markup
 
 from fracdsl.errors import printable
-from fracdsl.names import GREEK, split_element, split_subscript
+from fracdsl.formats.notation import name_parts
+from fracdsl.names import GREEK, split_element
 
 MOST_ROWS = 60
 
@@ -23,8 +24,8 @@ def symbol(name: str) -> Markup:
     """A name such as `beta_h`, `S[child]` or `I(0)` as in print. Its tooltip is the name to type."""
     reference = name.removesuffix("(0)").removesuffix("'")
     family, labels = split_element(reference)
-    base, subscript = split_subscript(family)
-    below = [GREEK.get(part, part) for part in (subscript, *labels.split(",")) if part]
+    base, parts = name_parts(family)
+    below = [GREEK.get(part, part) for part in (*parts, *labels.split(",")) if part]
     letter = GREEK.get(base, base)
     return Markup('<span title="{}">{}{}{}</span>').format(
         name,
@@ -45,9 +46,7 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]], *, most: i
 
     def line(tag: str, cells: Sequence[object]) -> Markup:
         cell = Markup('<{0} style="text-align:{1}">{2}</{0}>')
-        return Markup("<tr>{}</tr>").format(
-            join(cell.format(tag, sides[i], _text(cells[i])) for i in columns)
-        )
+        return Markup("<tr>{}</tr>").format(join(cell.format(tag, sides[i], _text(cells[i])) for i in columns))
 
     body = [line("td", row) for row in shown]
     if len(rows) > most:

@@ -1,0 +1,44 @@
+"""What a notebook shows for a model, a solution and an analysis."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from markupsafe import Markup
+
+from fracdsl.names import split_element
+from fracdsl.presentation import html
+
+if TYPE_CHECKING:
+    from fracdsl.model import Model
+    from fracdsl.solver.solution import Solution
+
+
+def model_html(model: Model) -> str:
+    from fracdsl.formats.latex.sheet import typeset
+    from fracdsl.presentation import mathml  # not at the top: showing a solution needs no SymPy
+
+    sheet = typeset(model, mathml.web_printer(model))
+    return html.card(
+        model.title or Path(model.file).name,
+        mathml.equations([*sheet.equations, *sheet.definitions]),
+        mathml.in_line([*sheet.indices, *(mathml.whole(equation) for equation in sheet.initial_values)]),
+        mathml.parameter_table(sheet),
+    )
+
+
+def solution_html(solution: Solution) -> str:
+    start, end = map(html.number, solution.span)
+    orders = sorted(set(solution.orders.tolist()))
+    order = f"order {orders[0]:g}" if len(orders) == 1 else f"orders {orders[0]:g} to {orders[-1]:g}"
+    facts = f"{len(solution.t):,} times from t = {start} to {end}, at {order}, by {solution.method}."
+    return html.card(solution.title or "Solution", html.paragraph(facts), summary_table(solution))
+
+
+def summary_table(solution: Solution) -> Markup:
+    rows = [
+        [html.symbol(state), start, peak, peak_time, end, solution.descriptions.get(split_element(state)[0], "")]
+        for state, start, peak, peak_time, end in solution.summary()
+    ]
+    return html.table(["State", "Start", "Peak", "Peak time", "End", "Description"], rows)
