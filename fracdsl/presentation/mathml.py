@@ -13,6 +13,7 @@ from fracdsl.formats.latex.printer import TexPrinter
 from fracdsl.formats.latex.sheet import Equation, Row, Sheet
 from fracdsl.model import Model
 from fracdsl.presentation import html
+from fracdsl.symbolic.nodes import deep_recursion
 
 _PHONE_ROOM = 12  # ems
 _MOST_PIECES = 300
@@ -50,7 +51,8 @@ def formula(tex: str) -> Markup:
 
 @functools.lru_cache(maxsize=4096)
 def _math(tex: str) -> Markup:
-    text = convert(tex, display="block")
+    with deep_recursion():
+        text = convert(tex, display="block")
     for old, new in _MENDS.items():
         text = text.replace(old, new)
     return Markup(_ENCODED.sub(_decoded, text))

@@ -14,6 +14,7 @@ from fracdsl.model import Model
 
 _LINE = 39  # the width of the text, in ems, less an equation's number
 _LEAST_ROOM = 20
+_SHORT_PER_LINE = 3  # of equations such as initial values
 _ROWS_PER_BLOCK = 150  # TeX holds a whole `align` in memory
 
 
@@ -57,6 +58,9 @@ def _blocks(equations: Sequence[Equation], numbered: bool) -> list[str]:
     """The contents of one `align`, or of several if there is very much."""
     room = max(_LEAST_ROOM, _LINE - max(width(equation.left) for equation in equations) - 1.5)
     rows = [row for equation in equations for row in _rows(equation, room, numbered)]
+    across = _SHORT_PER_LINE
+    if not numbered and len(rows) == len(equations) and all(width(row) < _LINE / across for row in rows):
+        rows = [" &".join(rows[i : i + across]) for i in range(0, len(rows), across)]
     return [" \\\\\n".join(rows[i : i + _ROWS_PER_BLOCK]) for i in range(0, len(rows), _ROWS_PER_BLOCK)]
 
 

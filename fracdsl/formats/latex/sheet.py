@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from sympy import Expr
 
@@ -95,7 +96,7 @@ class _Writer:
             )
             return
         for element, name in enumerate(variable.elements):
-            value = tex_number(values[element]) if element in values else ""
+            value = _short(values[element]) if element in values else ""
             if variable.written is not None and not variable.indices and name not in self.settings:
                 value = self._as_typed(variable.written)
             if value or variable.kind == "parameter":
@@ -153,6 +154,14 @@ class _Writer:
         return ("," + BREAK).join(texts)
 
 
+def _short(value: float) -> str:
+    """A family keeps only the values of its elements, so `1/15` has to be recognised."""
+    fraction = Fraction(value).limit_denominator(100_000)
+    if float(f"{value:.12g}") != value and float(fraction) == value and fraction.denominator > 1:
+        return str(fraction)
+    return tex_number(value, 12)
+
+
 def _is_uniform(variable: Variable, values: Mapping[int, float]) -> bool:
     return len({(values.get(i), variable.bounds.get(i)) for i in range(variable.size)}) == 1
 
@@ -162,7 +171,7 @@ def _summary(variable: Variable, values: Mapping[int, float]) -> str:
         return ""
     low, high = min(values.values()), max(values.values())
     if low == high and len(values) == variable.size:
-        return tex_number(low)
+        return _short(low)
     count = rf"{len(values)} \text{{ values}}"
     return rf"{count}{BREAK}\text{{ from }} {tex_number(low, 6)}{BREAK}\text{{ to }} {tex_number(high, 6)}"
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,12 +19,13 @@ from fracdsl.presentation.diagram.arrows import Arrow, arrows
 from fracdsl.presentation.diagram.layout import Layout, Link, Spot, lay_out
 from fracdsl.symbolic import nodes
 
-MOST_BOXES, MOST_ARROWS = 40, 150
+MOST_BOXES, MOST_ARROWS = 40, 100
 _BOX = 36
 _STUB = 24  # the length of an arrow from or to the outside
 _PAD = 4
 _NAME_SIZE, _RATE_SIZE = 16, 12
 _WIDEST_RATE = 11  # in ems; a wider one gets a number, and is given beside the picture
+_DEEPEST_RATE = 4
 _FONT = "stix"
 _FILL, _INFECTED_FILL = "#e3f0f8", "#f7c9a8"
 
@@ -62,7 +63,8 @@ def draw_diagram(model: Model, infected: Sequence[str] = ()) -> Diagram | None:
 
 def _label(tex: str, size: float) -> _Label | None:
     """None if the formula is too wide, or is more than Matplotlib can set."""
-    if width(tex) > _WIDEST_RATE or not tex.isascii():
+    nesting = max(accumulate((sign == "{") - (sign == "}") for sign in tex))
+    if nesting > _DEEPEST_RATE or width(tex) > _WIDEST_RATE or not tex.isascii():
         return None
     try:
         return _measured("$" + unbroken(tex).replace(r"\frac", r"\dfrac") + "$", size, is_math=True)
