@@ -158,6 +158,7 @@ def test_what_pandas_writes(tmp_path, suffix):
         (",x,y,Total / x,1,2,3 / y,4,5,9", [XY, XY], "totals"),
         (",x,y / x,1,2 / y,,5", [XY, XY], 'row 3, column "x": the cell is empty'),
         (",0,1,2 / 0,1,2,3 / 1,4,5,6 / 2,7,8,9", [NUMBERED, NUMBERED], '"0" is not a label'),
+        (",0 / 0,", [XY, XY], "1 × 1 values"),
         ("i,j,v / x,x,1 / x,y,2 / y,y,4", [XY, XY], "no row for y, x"),
     ],
 )

@@ -18,7 +18,7 @@ from fracdsl.formats.tables.workbook import read_workbook
 
 _MOST_BYTES = 64_000_000
 _NOT_PLAIN = re.compile(r"[^0-9eE.,+-]")
-# With this many numbers like 850 and as many like 1.234, a column holds counts.
+# With this many numbers like 857, which are whole but not round, a column holds counts.
 _TELLING_COUNT = 3
 
 
@@ -105,7 +105,7 @@ class Grid:
             return "" if hundreds and _count(r"\d+\.\d\d0", texts) else "."
         if hundreds and seen == self.separator:
             return "."
-        if min(hundreds, _count(rf"\d+[{seen}]\d{{3}}", texts)) >= _TELLING_COUNT:
+        if hundreds and _count(r"[1-9]\d[1-9]", texts) >= _TELLING_COUNT:
             return "," if seen == "." else "."
         if seen == "," and self.separator in (",", ";") and not hundreds:
             meaning = "separating thousands" if self.separator == "," else "the decimal mark"

@@ -187,7 +187,7 @@ def check_widths(grid: Grid, has_header: bool) -> None:
     """Refuse rows that a separator inside a cell has shifted. Remarks beside the table may stay."""
     if not grid.separator:
         return
-    named = max(column for column, cell in enumerate(grid.cells[0], 1) if cell != "")
+    named = max((column for column, cell in enumerate(grid.cells[0], 1) if cell != ""), default=len(grid.columns))
     top_length, commas = grid.lengths[0], grid.separator == ","
     regular = [row for row, length in zip(grid.cells, grid.lengths, strict=True) if length == top_length]
     ends_in_remarks = not any(is_value(row[named - 1]) for row in regular[1:])
