@@ -1,0 +1,95 @@
+"""A limit on symbolic work, which SymPy itself does not offer.
+
+The work runs in the caller's thread under a trace function that counts Python calls. That needs no signal, thread
+or process, and the count does not depend on the machine or its load. CPU time is a second limit, for work that
+goes into huge integers rather than calls.
+"""
+
+import inspect
+import sys
+import time
+from collections.abc import Callable
+from types import FrameType
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_CALLS_A_SECOND = 1_000_000  # about what SymPy makes while it is traced
+_CPU_ALLOWANCE = 3  # so that a slower machine still reaches the count first
+_CHECK_EVERY = 64
+
+
+class _Spent(BaseException):
+    """No Exception, so that SymPy's own handlers let it pass."""
+
+
+class Budget:
+    """Nominal seconds of work, shared among several attempts. `cut_short` names those that ran out."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = self._left = seconds
+        self.cut_short: list[str] = []
+
+    def attempt(self, purpose: str, work: Callable[[], T], share: float = 1.0) -> T | None:
+        """The result of `work`, or None if it needs more than its share of the whole or SymPy cannot do it."""
+        meter = _Meter(min(self._left, share * self.seconds))
+        tracer = sys.gettrace()
+        try:
+            if meter.seconds <= 0:
+                raise _Spent
+            sys.settrace(meter.tracer())
+            return work()
+        except (_Spent, RecursionError, MemoryError):
+            if purpose and purpose not in self.cut_short:
+                self.cut_short.append(purpose)
+            return None
+        except _sympy_failures():
+            return None
+        finally:
+            sys.settrace(tracer)
+            self._left -= meter.used()
+
+
+def _sympy_failures() -> tuple[type[Exception], ...]:
+    from sympy.polys.polyerrors import BasePolynomialError
+
+    # SymPy raises TypeError for a comparison that it cannot decide, and ValueError for one with NaN.
+    return (BasePolynomialError, NotImplementedError, ArithmeticError, TypeError, ValueError)
+
+
+class _Meter:
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+        self._calls = 0
+        self._start = time.thread_time()
+
+    def used(self) -> float:
+        return max(self._calls / _CALLS_A_SECOND, (time.thread_time() - self._start) / _CPU_ALLOWANCE)
+
+    def tracer(self) -> Callable[[FrameType, str, object], None]:
+        countdown = _CHECK_EVERY
+
+        def on_call(frame: FrameType, event: str, argument: object) -> None:
+            nonlocal countdown
+            countdown -= 1
+            if countdown:
+                return
+            countdown = _CHECK_EVERY
+            self._calls += _CHECK_EVERY
+            if self.used() > self.seconds:
+                if _can_stop(frame):
+                    raise _Spent
+                countdown, self._calls = 1, self._calls - _CHECK_EVERY
+
+        return on_call
+
+
+def _can_stop(frame: FrameType | None) -> bool:
+    """Python ignores an exception in a finaliser or a closing generator, and half an import would stay broken."""
+    if frame and frame.f_code.co_flags & inspect.CO_GENERATOR:
+        return False
+    while frame and frame.f_code is not Budget.attempt.__code__:
+        if frame.f_code.co_name in ("__del__", "_find_and_load"):
+            return False
+        frame = frame.f_back
+    return frame is not None

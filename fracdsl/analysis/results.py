@@ -1,0 +1,193 @@
+"""What an analysis finds.
+
+Formulas are ordinary SymPy, with symbols named as in the model (`beta`, `S[child]`, `S(0)`). Whatever could not be
+worked out is None, and `Analysis.notes` says why.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from sympy import Basic, Expr, MatrixBase
+
+from fracdsl.analysis.formulas import formula_text
+
+Kind = Literal["disease-free", "endemic", "other"]
+Stability = Literal["stable", "unstable", "marginal"]
+Verdict = Literal["proved", "violated", "undecided"]
+
+
+class _Result:
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON: formulas in .frac syntax, and a complex number as [real, imaginary]."""
+        assert is_dataclass(self)
+        return {entry.name: _plain(getattr(self, entry.name)) for entry in fields(self)}
+
+
+def _plain(value: Any) -> Any:
+    match value:
+        case _Result():
+            return value.to_dict()
+        case np.ndarray() | np.generic() | MatrixBase():
+            return _plain(value.tolist())
+        case Basic():
+            return formula_text(value)
+        case Mapping():
+            return {name: _plain(item) for name, item in value.items()}
+        case tuple() | list():
+            return [_plain(item) for item in value]
+        case complex():
+            return [_plain(value.real), _plain(value.imag)]
+        case float():
+            return value + 0.0 if math.isfinite(value) else None
+    return value
+
+
+@dataclass(frozen=True)
+class Sensitivity(_Result):
+    """The normalised index (p/R0) dR0/dp of one parameter p."""
+
+    value: float | None
+    formula: Expr | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Reproduction(_Result):
+    """R0, the spectral radius of F V^-1. The rows and columns of F and V follow `infected`.
+
+    If the disease-free state has no closed form, a state's name in a formula stands for its value there.
+    """
+
+    value: float | None
+    formula: Expr | None
+    infected: tuple[str, ...]
+    infected_inferred: bool
+    new_infections: Mapping[str, str]  # by infected state, in .frac syntax
+    new_inferred: bool
+    disease_free: Mapping[str, float]  # empty if values are missing
+    disease_free_formulas: Mapping[str, Expr] = field(repr=False)
+    F: NDArray[np.float64] | None = field(repr=False)
+    V: NDArray[np.float64] | None = field(repr=False)
+    F_formula: MatrixBase | None = field(repr=False)
+    V_formula: MatrixBase | None = field(repr=False)
+    sensitivity: Mapping[str, Sensitivity] = field(repr=False)  # by parameter, the largest first
+
+
+@dataclass(frozen=True)
+class RouthHurwitz(_Result):
+    """The fractional Routh-Hurwitz test of x^3 + a1 x^2 + a2 x + a3."""
+
+    discriminant: float
+    hurwitz: float  # a1*a2 - a3
+    case: str  # the conditions that hold, such as "D > 0, a1 > 0, a3 > 0, a1*a2 > a3"
+    conclusion: str  # such as "stable at every order below 2"
+
+
+@dataclass(frozen=True)
+class Equilibrium(_Result):
+    """A state at which every rate is 0, but for those of the running totals in `growing`."""
+
+    kind: Kind
+    state: Mapping[str, float]  # empty if values are missing
+    formulas: Mapping[str, Expr] = field(default_factory=dict, repr=False)  # empty if there is no closed form
+    eigenvalues: tuple[complex, ...] = field(default=(), repr=False)  # the largest real part first
+    stability: Stability | None = None
+    critical_order: float | None = None  # with one order for all states, it is stable below this
+    reason: str = field(default="", repr=False)  # the test that decided `stability`, as a phrase
+    neutral: int = field(default=0, repr=False)  # zero eigenvalues of totals, left out of the test
+    unstable_roots: int | None = field(default=None, repr=False)  # of det(diag(s^order) - J), Re s > 0
+    characteristic: tuple[float, ...] = field(default=(), repr=False)  # a1, a2, ... without the neutral zeros
+    routh_hurwitz: RouthHurwitz | None = field(default=None, repr=False)
+    isolated: bool = field(default=True, repr=False)  # False for one point of a continuum
+    growing: tuple[str, ...] = field(default=(), repr=False)  # these are not in `state`
+
+
+@dataclass(frozen=True)
+class Boundary(_Result):
+    """A state's rate where that state is 0 and no other is negative."""
+
+    state: str
+    verdict: Verdict
+    rate: Expr | None = None
+    term: str | None = None  # the term that can be negative, in .frac syntax
+
+
+@dataclass(frozen=True)
+class NonNegativity(_Result):
+    """Whether a solution that starts without negative states stays so."""
+
+    verdict: Verdict
+    reason: str
+    boundaries: tuple[Boundary, ...] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Boundedness(_Result):
+    """Whether the total of `states` stays bounded. `rate` is the right side of the total's equation."""
+
+    verdict: Verdict
+    reason: str
+    states: tuple[str, ...] = field(repr=False)
+    rate: Expr | None = None
+    bound: float | None = None  # the total never exceeds this
+    term: str | None = None  # the term that makes it grow, in .frac syntax
+
+
+@dataclass(frozen=True)
+class ClaimCheck(_Result):
+    """One `claim`. `holds` is None if it cannot be checked."""
+
+    line: int
+    subject: str  # "R0", "endemic I" or "disease_free S"
+    text: str  # the right side as typed
+    holds: bool | None
+    claimed: float | None = None  # the claim's value
+    value: float | None = None  # the right value
+    formula: Expr | None = field(default=None, repr=False)  # the right formula
+    reason: str = field(default="", repr=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(_Result):
+    """The result of `analyze`. `str` gives the text of `fracdsl analyze`, and `to_dict` its `--json`."""
+
+    title: str
+    states: tuple[str, ...]
+    orders: Mapping[str, float | None]
+    missing: tuple[str, ...]  # parameters and initial values that have no value
+    autonomous: bool  # False if the rates depend on t, and then there is no R0 and no equilibrium
+    r0: Reproduction | None
+    conserved: tuple[Expr, ...]  # sums of states whose rates cancel
+    equilibria: tuple[Equilibrium, ...]
+    equilibria_complete: bool  # whether it is proved that there are no others
+    non_negativity: NonNegativity
+    boundedness: Boundedness
+    claims: tuple[ClaimCheck, ...]
+    notes: tuple[str, ...]  # choices made, parts that do not apply, and what to add to the model
+
+    def __str__(self) -> str:
+        from fracdsl.presentation.analysis_text import analysis_text
+
+        return analysis_text(self)
+
+    def __repr__(self) -> str:
+        parts = []
+        if self.r0 and self.r0.value is not None:
+            parts.append(f"R0 = {self.r0.value:.6g}")
+        elif self.r0 and self.r0.formula is not None:
+            parts.append(f"R0 = {formula_text(self.r0.formula)}")
+        kinds = [f"{e.kind} ({e.stability})" if e.stability else e.kind for e in self.equilibria]
+        parts.append("equilibria: " + (", ".join(kinds) or "none"))
+        if self.claims:
+            parts.append(f"{sum(bool(claim.holds) for claim in self.claims)} of {len(self.claims)} claims hold")
+        return f"<Analysis of {self.title!r}: {'; '.join(parts)}>"
+
+    def _repr_html_(self) -> str:
+        from fracdsl.presentation.notebook import analysis_html
+
+        return analysis_html(self)
