@@ -1,0 +1,12 @@
+"""python-libsbml, which is an extra."""
+
+from typing import Any
+
+from fracdsl.errors import import_extra
+
+libsbml: Any = import_extra("libsbml", "sbml", "SBML")
+
+
+def children(node: Any) -> list[Any]:
+    """Of a MathML node or an XML node."""
+    return [node.getChild(i) for i in range(node.getNumChildren())]
