@@ -46,10 +46,7 @@ def check_orders(model: Model, report: Report) -> None:
 
 
 def _given(model: Model, variable: Variable) -> Array:
-    given = ~np.isnan(variable.values) if variable.values else np.zeros(variable.size, dtype=bool)
-    for clause in model.definitions_by_name.get(variable.name, ()):
-        given[numeric.flat_positions(clause.target, variable, numeric.points(clause.domain))] = True
-    return given
+    return numeric.defined_elements(variable, model.definitions_by_name.get(variable.name, ()))
 
 
 def find_hints(context: Context) -> dict[str, str]:

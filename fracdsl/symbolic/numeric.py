@@ -2,7 +2,7 @@
 
 import math
 from collections import ChainMap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import reduce
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 from sympy import Add, Expr, Mul, Pow
 
-from fracdsl.model import Domain, Variable
+from fracdsl.model import Clause, Domain, Variable
 from fracdsl.symbolic import nodes
 from fracdsl.symbolic.nodes import Call, Element, Index, Sum
 
@@ -155,6 +155,14 @@ def flat_positions(reference: Expr, variable: Variable, grid: Points) -> Array:
         valid &= (position >= 0) & (position < length) & (position == np.floor(position))
         flat = flat * length + np.where(valid, position, 0)
     return np.where(valid, flat, -1).astype(int)
+
+
+def defined_elements(variable: Variable, clauses: Iterable[Clause]) -> Array:
+    """Which elements have a value, from the variable's own numbers or from one of its clauses."""
+    given = ~np.isnan(variable.values) if variable.values else np.zeros(variable.size, dtype=bool)
+    for clause in clauses:
+        given[flat_positions(clause.target, variable, points(clause.domain))] = True
+    return given
 
 
 def references(expression: Expr, domain: Domain) -> Iterator[tuple[Expr, Domain]]:

@@ -1,0 +1,1 @@
+"""From a model and the values that a user chose to a `Solution`."""
