@@ -181,12 +181,12 @@ def check_figure_path(path: str | Path) -> None:
         raise UsageError(f"cannot tell the picture's format from {path}: end the name in .png, .svg or .pdf")
 
 
-def figure_bytes(figure: Figure, suffix: str) -> bytes:
+def figure_bytes(figure: Figure, suffix: str, **options: Any) -> bytes:
     """The figure as the content of a file, after which pyplot holds it no longer."""
     picture = io.BytesIO()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure.savefig(picture, format=suffix[1:], metadata=_METADATA[suffix])
+        figure.savefig(picture, format=suffix[1:], metadata=_METADATA[suffix], **options)
     release(figure)
     if any("missing from" in str(warning.message) for warning in caught):
         warn("the picture's font lacks some letters of the labels; set font.family in a matplotlibrc file")

@@ -11,6 +11,7 @@ from fracdsl.formats.notation import name_parts
 from fracdsl.names import GREEK, split_element
 
 MOST_ROWS = 60
+_OPENING_WORDS = {"a", "all", "an", "at", "each", "every", "in", "no", "some", "the", "there", "with", "without"}
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -35,7 +36,9 @@ def symbol(name: str) -> Markup:
     )
 
 
-def table(header: Sequence[object], rows: Iterable[Sequence[object]], *, most: int = MOST_ROWS) -> Markup:
+def table(
+    header: Sequence[object], rows: Iterable[Sequence[object]], *, most: int = MOST_ROWS, digits: int = 6
+) -> Markup:
     """A table with numbers on the right, cut short after `most` rows. Empty columns are left out."""
     rows = list(rows)
     if not rows:
@@ -46,7 +49,7 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]], *, most: i
 
     def line(tag: str, cells: Sequence[object]) -> Markup:
         cell = Markup('<{0} style="text-align:{1}">{2}</{0}>')
-        return Markup("<tr>{}</tr>").format(join(cell.format(tag, sides[i], _text(cells[i])) for i in columns))
+        return Markup("<tr>{}</tr>").format(join(cell.format(tag, sides[i], _text(cells[i], digits)) for i in columns))
 
     body = [line("td", row) for row in shown]
     if len(rows) > most:
@@ -56,16 +59,38 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]], *, most: i
     return frame.format(line("th", header), join(body))
 
 
-def _text(cell: object) -> str:
+def _text(cell: object, digits: int = 6) -> str:
     if isinstance(cell, Markup):
         return cell
     if isinstance(cell, Real) and not isinstance(cell, Integral):
-        return number(float(cell))
+        return number(float(cell), digits)
     return "" if cell is None else printable(str(cell))
 
 
 def paragraph(text: str) -> Markup:
     return Markup("<p>{}</p>").format(_text(text)) if text else Markup()
+
+
+def sentence(phrase: str) -> str:
+    """A message with a full stop. Its first letter is a capital, unless it may be a name."""
+    first = phrase.partition(" ")[0]
+    is_word = first in _OPENING_WORDS
+    return (phrase[0].upper() + phrase[1:] if is_word else phrase) + "." * (phrase[-1:] not in ".?!")
+
+
+def code(text: str | None) -> Markup:
+    return Markup("<code>{}</code>").format(printable(text)) if text else Markup()
+
+
+def facts(pairs: Iterable[tuple[str, str]]) -> Markup:
+    """Names with their values beside them, less those whose value is empty."""
+    item = Markup(
+        '<dt style="float:none;width:auto;margin:0;padding:0;font-weight:normal;opacity:.7">{}</dt>'
+        '<dd style="float:none;width:auto;margin:0;padding:0;min-width:0;overflow:auto hidden">{}</dd>'
+    )
+    items = join(item.format(_text(name), _text(value)) for name, value in pairs if value)
+    style = "display:grid;grid-template-columns:fit-content(45%) 1fr;gap:.2em 1.2em;align-items:baseline"
+    return Markup('<dl style="{}">{}</dl>').format(style, items) if items else Markup()
 
 
 def join(parts: Iterable[str]) -> Markup:

@@ -25,7 +25,7 @@ _MENDS = {
 }
 
 
-def web_printer(model: Model) -> TexPrinter:
+def web_printer(model: Model | None) -> TexPrinter:
     """A printer whose TeX is for `formula`."""
     return TexPrinter(model, _encoded, room=_PHONE_ROOM)
 

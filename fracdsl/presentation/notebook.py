@@ -11,6 +11,7 @@ from fracdsl.names import split_element
 from fracdsl.presentation import html
 
 if TYPE_CHECKING:
+    from fracdsl.analysis.results import Analysis
     from fracdsl.model import Model
     from fracdsl.solver.solution import Solution
 
@@ -36,9 +37,19 @@ def solution_html(solution: Solution) -> str:
     return html.card(solution.title or "Solution", html.paragraph(facts), summary_table(solution))
 
 
-def summary_table(solution: Solution) -> Markup:
+def summary_table(solution: Solution, *, descriptions: bool = True) -> Markup:
+    meanings = solution.descriptions if descriptions else {}
     rows = [
-        [html.symbol(state), start, peak, peak_time, end, solution.descriptions.get(split_element(state)[0], "")]
+        [html.symbol(state), start, peak, peak_time, end, meanings.get(split_element(state)[0], "")]
         for state, start, peak, peak_time, end in solution.summary()
     ]
     return html.table(["State", "Start", "Peak", "Peak time", "End", "Description"], rows)
+
+
+def analysis_html(analysis: Analysis) -> str:
+    from fracdsl.presentation import findings, mathml
+
+    section = Markup("<h3>{}</h3>{}")
+    parts = [section.format(*part) for part in findings.sections(analysis, mathml.web_printer(None))]
+    notes = [html.paragraph(html.sentence(note)) for note in analysis.notes]
+    return html.card(f"Analysis of {analysis.title}", *parts, *notes)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _MOST_PANELS = 60
 _MOST_RUNS_SIDE_BY_SIDE = 6
 _COLOUR_BAR_TICKS = 7
+_STACKED_PANEL = (3.8, 2.3)
 
 
 @dataclass(frozen=True)
@@ -57,15 +58,18 @@ def plot_solutions(
     *,
     varied: tuple[str, Sequence[float]] | None = None,
     names: Sequence[str] | None = None,
+    title: str | None = None,
+    stacked: bool = False,
 ) -> Figure:
     """Draw runs of one model.
 
     `varied` is the name that differs between the runs, with its value in each. `names` picks states, outputs
-    or families; the default is all states.
+    or families; the default is all states. The title is the model's unless given. `stacked` gives one narrow column.
     """
     if not solutions or (varied and len(varied[1]) != len(solutions)):
         raise UsageError("a plot needs at least one solution, and one varied value for each")
     first = solutions[0]
+    title = first.title if title is None else title
     families = chosen_families(first, names)
     if len(families) > _MOST_PANELS:
         warn(f"the plot shows only the first {_MOST_PANELS} of {len(families):,} panels")
@@ -78,14 +82,14 @@ def plot_solutions(
     fits = len(runs) <= _MOST_RUNS_SIDE_BY_SIDE and len(runs) * len(families) <= _MOST_PANELS
     if not (indexed and fits):
         panels = [_panel_of_runs(family, elements, runs, run_key) for family, elements in families.items()]
-        return _draw(panels, first.title)
+        return _draw(panels, title, stacked)
     headings = run_key.labels if varied or len(runs) > 1 else [""]
     panels = [
         _panel_of_elements(family, elements, run, heading)
         for family, elements in families.items()
         for run, heading in zip(runs, headings, strict=True)
     ]
-    return _draw(panels, first.title, side_by_side=len(runs))
+    return _draw(panels, title, stacked, side_by_side=len(runs))
 
 
 def _run_labels(solutions: Sequence[Solution], varied: tuple[str, Sequence[float]] | None) -> tuple[str, ...]:
@@ -125,9 +129,10 @@ def _element_label(element: str) -> str:
     return plain_text(", ".join(GREEK.get(part, part) for part in parts), width=30)
 
 
-def _draw(panels: list[_Panel], title: str, side_by_side: int = 1) -> Figure:
-    columns = side_by_side if side_by_side > 1 else None
-    figure, axes = figures.new_figure(len(panels), columns=columns, title=title)
+def _draw(panels: list[_Panel], title: str, stacked: bool, side_by_side: int = 1) -> Figure:
+    columns = 1 if stacked else side_by_side if side_by_side > 1 else None
+    size = _STACKED_PANEL if stacked else None
+    figure, axes = figures.new_figure(len(panels), columns=columns, panel_size=size, title=title)
     by_key: dict[_Key, list[Axes]] = {}
     for position, (panel, panel_axes) in enumerate(zip(panels, axes, strict=True)):
         if position % side_by_side:

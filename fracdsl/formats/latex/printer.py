@@ -23,6 +23,7 @@ _OPERATORS = {name: "\\" + name for name in ("exp", "sin", "cos", "tan", "sinh",
 _FENCES = {sympy.Abs: ("|", "|"), sympy.floor: (r"\lfloor ", r"\rfloor "), sympy.ceiling: (r"\lceil ", r"\rceil ")}
 _RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}
 _TALL = re.compile(r"\\(frac|sum|begin)(?![a-z])")
+_NO_MODEL = Model("", "", "", None, {}, {}, (), (), ())
 _WIDEST_BLOCK = 26  # of a fraction, a root or a list of cases, none of which can break
 
 
@@ -47,9 +48,13 @@ def shifted(position: Expr, by: int) -> Expr:
 
 
 class TexPrinter(FracPrinter):
-    """`upright` sets words. A bracket or product wider than `room` ems may break inside."""
+    """`upright` sets words. A bracket or product wider than `room` ems may break inside.
 
-    def __init__(self, model: Model, upright: Upright, room: float = 24) -> None:
+    Without a model, it prints expressions of scalars only.
+    """
+
+    def __init__(self, model: Model | None, upright: Upright, room: float = 24) -> None:
+        model = model or _NO_MODEL
         self.model, self.upright, self.room = model, upright, room
         # k1 and k_1 must not look alike.
         looks = {name: tex_symbol(name, upright) for name in (*model.variables, *model.functions)}

@@ -14,8 +14,8 @@ from typing import Any
 from fracdsl.formats.sbml.library import children, libsbml
 from fracdsl.formats.sbml.refusals import Unsupported
 
-_FAMILY = "urn:fracdsl:sbml:"
-_NAMESPACE = _FAMILY + "1"
+FAMILY = "urn:fracdsl:sbml:"
+_NAMESPACE = FAMILY + "1"
 _DAMAGED = "the fracdsl annotation is damaged"
 
 
@@ -35,7 +35,7 @@ class Annotation:
 
     def __init__(self, element: Any) -> None:
         parts = children(element.getAnnotation()) if element.isSetAnnotation() else []
-        self._data = next((part for part in parts if part.getURI().startswith(_FAMILY)), None)
+        self._data = next((part for part in parts if part.getURI().startswith(FAMILY)), None)
         if self._data is not None and self._data.getURI() != _NAMESPACE:
             raise Unsupported("the fracdsl annotation is from a later version of fracdsl")
 

@@ -8,8 +8,9 @@ from xml.parsers import expat
 
 from fracdsl.errors import DataError, printable
 from fracdsl.files import decode, read_bytes
+from fracdsl.formats.sbml.annotations import FAMILY
 from fracdsl.formats.sbml.library import libsbml
-from fracdsl.formats.sbml.refusals import Place, Refusals
+from fracdsl.formats.sbml.refusals import INVALID, Place, Refusals
 
 _MOST_BYTES = 100_000_000
 # libsbml recurses over nested elements, and over the operands of a sum.
@@ -41,7 +42,7 @@ def read_document(path: Path, refusals: Refusals) -> Any:
             # The part before the reference to the specification states the rule, and the rest the case.
             general, *specific = re.split(r"\nReference:.*\n", fault.getMessage())
             detail = " ".join(" ".join(specific).split() or general.split())
-            refusals.add(Place(fault.getLine(), ""), "invalid SBML", detail)
+            refusals.add(Place(fault.getLine(), ""), INVALID, detail)
     refusals.raise_any()
     if document.getModel() is None:
         raise DataError(f"{path} is SBML, but holds no model")
@@ -123,6 +124,8 @@ class _Inspection:
             self._refusals.raise_any()
         if tag in ("notes", "annotation", "annotation-xml") and not self._foreign_from:
             self._foreign_from = len(self._open)
+        elif namespace.startswith(FAMILY):
+            self._foreign_from = 0
         if namespace == _MATHML and tag == "cn":
             self._number, self._number_attributes = [""], attributes
         elif tag == "sep" and self._number:
@@ -156,10 +159,10 @@ class _Inspection:
             parts = [part.strip() for part in self._number]
             fits = len(forms) == len(parts) and all(f.fullmatch(p) for f, p in zip(forms, parts, strict=True))
             if not fits or self._number_attributes.get("base", "10") != "10":
-                self._refuse("invalid SBML", f"{' '.join(parts)[:40]!r} is no decimal number of its type")
+                self._refuse(INVALID, f"{' '.join(parts)[:40]!r} is no decimal number of its type")
         elif tag == "piecewise" and "otherwise" in inside[:-1]:
-            self._refuse("invalid SBML", "<otherwise> must come last in a <piecewise>")
+            self._refuse(INVALID, "<otherwise> must come last in a <piecewise>")
         elif tag in ("piece", "otherwise") and len(inside) != (2 if tag == "piece" else 1):
-            self._refuse("invalid SBML", f"a <{tag}> has {len(inside)} parts")
+            self._refuse(INVALID, f"a <{tag}> has {len(inside)} parts")
         elif len(inside) > _MOST_OPERANDS + 1:
             self._refuse(f"an operation with more than {_MOST_OPERANDS:,} operands")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fracdsl.errors import ModelError, warn
-from fracdsl.formats.sbml.amounts import track_amounts
+from fracdsl.formats.sbml.compartments import drop_unit_sizes, track_amounts
 from fracdsl.formats.sbml.document import read_document
 from fracdsl.formats.sbml.flows import make_flows
 from fracdsl.formats.sbml.moments import resolve_moments
@@ -33,6 +33,7 @@ def from_sbml(path: str | os.PathLike[str]) -> Model:
     try:
         with nodes.deep_recursion():
             network = read_network(document.getModel(), refusals)
+            drop_unit_sizes(network)
             track_amounts(network, refusals)
             resolve_moments(network, refusals)
             make_flows(network)

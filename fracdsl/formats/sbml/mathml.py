@@ -12,7 +12,7 @@ from sympy import Expr, Pow, Symbol
 from fracdsl.formats.sbml import algebra
 from fracdsl.formats.sbml.library import children, libsbml
 from fracdsl.formats.sbml.network import CLOCK
-from fracdsl.formats.sbml.refusals import Unsupported
+from fracdsl.formats.sbml.refusals import INVALID, Unsupported
 from fracdsl.model import Function
 from fracdsl.symbolic import nodes
 from fracdsl.symbolic.nodes import HALF, ONE, ZERO, invert, make, multiply
@@ -29,6 +29,7 @@ _TYPE_NAMES = {
     for name in dir(libsbml)
     if name.startswith("AST_")
 }
+_MOST_NODES = 200_000
 _TWO, _TEN = nodes.number(2), nodes.number(10)
 
 
@@ -127,6 +128,7 @@ class MathReader:
     def __init__(self, scope: Mapping[str, Expr], function: Callable[[str], Function], start: float) -> None:
         self._scope = scope
         self._function = function
+        self._sizes: dict[int, tuple[Expr, int]] = {}
         self._start = nodes.number(start)  # what `t` is when SBML's time is 0
 
     def number(self, node: Any) -> Expr:
@@ -136,6 +138,17 @@ class MathReader:
         return as_condition(self._read(node))
 
     def _read(self, node: Any) -> Expr:
+        expression = self._translate(node)
+        if self._size(expression) > _MOST_NODES:  # rewriting repeats arguments, so nesting can double the size
+            raise Unsupported(f"expressions of more than {_MOST_NODES:,} parts are not supported")
+        return expression
+
+    def _size(self, expression: Expr) -> int:
+        if id(expression) not in self._sizes:
+            self._sizes[id(expression)] = expression, 1 + sum(map(self._size, expression.args))
+        return self._sizes[id(expression)][1]
+
+    def _translate(self, node: Any) -> Expr:
         kind = _TYPE_NAMES.get(node.getType(), "UNKNOWN")
         if node.isNumber():
             return _number(kind, node)
@@ -145,7 +158,7 @@ class MathReader:
             raise Unsupported(*_REFUSED[kind])
         if kind == "NAME":
             if node.getName() not in self._scope:
-                raise Unsupported("invalid SBML", f"{node.getName()} is not defined here")
+                raise Unsupported(INVALID, f"{node.getName()} is not defined here")
             return self._scope[node.getName()]
         if kind == "NAME_TIME":
             return _less(CLOCK, self._start)
@@ -171,7 +184,7 @@ class MathReader:
     def _user_call(self, name: str, arguments: list[Expr]) -> Expr:
         function = self._function(name)
         if len(arguments) != len(function.arguments):
-            raise Unsupported("invalid SBML", f"{name} has {len(function.arguments)} arguments, not {len(arguments)}")
+            raise Unsupported(INVALID, f"{name} has {len(function.arguments)} arguments, not {len(arguments)}")
         if not stays_a_function(function):
             return algebra.applied(function, arguments)
         return nodes.Call(Symbol(name), *arguments)
@@ -212,7 +225,7 @@ def _logic(kind: str, conditions: list[Expr]) -> Expr:
         return algebra.denied(conditions[0])
     if kind == "IMPLIES" and len(conditions) == 2:
         return algebra.any_of([algebra.denied(conditions[0]), conditions[1]])
-    raise Unsupported("invalid SBML", f"{kind.lower()} cannot take {len(conditions)} arguments")
+    raise Unsupported(INVALID, f"{kind.lower()} cannot take {len(conditions)} arguments")
 
 
 def _operation(kind: str, arguments: list[Expr]) -> Expr:

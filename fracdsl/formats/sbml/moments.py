@@ -14,7 +14,7 @@ from sympy import Expr, Symbol
 from fracdsl.formats.sbml import algebra
 from fracdsl.formats.sbml.algebra import compare
 from fracdsl.formats.sbml.network import CLOCK, Network, Quantity
-from fracdsl.formats.sbml.refusals import Refusals, Unsupported
+from fracdsl.formats.sbml.refusals import INVALID, Refusals, Unsupported
 from fracdsl.formats.sbml.triggers import Firing, Triggers
 from fracdsl.model import initial_name
 from fracdsl.symbolic import nodes, numeric
@@ -53,7 +53,7 @@ def _firings(network: Network, refusals: Refusals) -> list[Firing]:
                 if name in reacting or network.quantities[name].rate is not None:
                     raise Unsupported("events that set a state are not supported", f"it sets {name}")
                 if network.quantities[name].rule is not None:
-                    raise Unsupported("invalid SBML", f"{name} also has an assignment rule")
+                    raise Unsupported(INVALID, f"{name} also has an assignment rule")
             firings.append(triggers.firing(event))
     return firings
 
@@ -96,7 +96,12 @@ class _Steps:
         self._evaluations = itertools.count()
         self._named: dict[Expr, Expr] = {}
         possible = [firing for firing in firings if firing.provided != algebra.FALSE]
-        self._firings = sorted(possible, key=lambda firing: -self._default(firing.time))  # the latest first
+        self._firings = sorted(possible, key=self._recency)
+
+    def _recency(self, firing: Firing) -> tuple[float, float]:
+        """The latest first. At one time, the lowest priority acts last."""
+        priority = firing.event.priority
+        return -self._default(firing.time), -math.inf if priority is None else priority
 
     def rule(self, name: str) -> Expr:
         return self._latest(name, tuple(range(len(self._firings))), lambda f: compare(f.sign, CLOCK, f.time))
@@ -169,7 +174,9 @@ class _Steps:
         for one, other in itertools.pairwise(firings):
             value = one.event.assignments[name]
             agree = value == other.event.assignments[name] and self._starts.varying.isdisjoint(nodes.names_in(value))
-            if not agree and self._default(one.time) == self._default(other.time):
+            priorities = {one.event.priority, other.event.priority} - {None}
+            are_ranked = len(priorities) == 2 and one.sign == other.sign
+            if not (agree or are_ranked) and self._default(one.time) == self._default(other.time):
                 raise Unsupported(_SIMULTANEOUS, f"{one.event.place.element} and {other.event.place.element}")
 
     def _default_value(self, constant: Expr) -> float:

@@ -74,6 +74,7 @@ class Event:
     fires_at_start: bool  # if its trigger is true there
     persistent: bool
     values_at_trigger: bool
+    priority: float | None  # if it is a number
 
 
 class Flow(NamedTuple):

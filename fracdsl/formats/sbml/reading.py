@@ -11,20 +11,17 @@ from fracdsl.formats.sbml import algebra, substitutes
 from fracdsl.formats.sbml.annotations import Annotation
 from fracdsl.formats.sbml.mathml import MathReader, finite, stays_a_function
 from fracdsl.formats.sbml.network import Change, Event, Kind, Namespace, Network, Quantity
-from fracdsl.formats.sbml.refusals import Place, Refusals, Unsupported
+from fracdsl.formats.sbml.refusals import INVALID, Place, Refusals, Unsupported
 from fracdsl.model import Function
 from fracdsl.names import listing
 from fracdsl.symbolic import nodes
-
-_INVALID = "invalid SBML"
 
 
 def read_network(model: Any, refusals: Refusals) -> Network:
     reader = _Reader(model, refusals)
     reader.read()
-    refusals.raise_any()
+    refusals.raise_if_invalid()
     _refuse_cycles(reader.network, refusals)
-    refusals.raise_any()
     return reader.network
 
 
@@ -35,6 +32,10 @@ def _place(element: Any, what: str, name: str = "") -> Place:
 def _description(element: Any) -> str:
     name = str(element.getName())
     return "" if name == element.getId() else name
+
+
+def _has_math(element: Any) -> bool:
+    return element is not None and bool(element.isSetMath())
 
 
 def _participants(reaction: Any) -> Iterator[tuple[Any, bool]]:
@@ -74,6 +75,7 @@ class _Reader:
 
     def read(self) -> None:
         model, at = self._model, self._refusals.at
+        self._refuse_repeats()
         with at(_place(model, "model")):
             self.network.span = Annotation(model).interval("start", "end")
             for end in self.network.span or ():
@@ -102,6 +104,23 @@ class _Reader:
             if constraint.isSetMath():
                 self._refusals.add(_place(constraint, "constraint"), "constraints are not supported")
 
+    def _refuse_repeats(self) -> None:
+        model = self._model
+        named = [*model.getListOfFunctionDefinitions(), *(element for _, element in self._elements)]
+        for elements in (named, *map(_local_parameters, model.getListOfReactions())):
+            self._once([(element.getId(), element) for element in elements], "the id {} is used twice")
+        self._once([(a.getSymbol(), a) for a in model.getListOfInitialAssignments()], "{} has two initial assignments")
+        self._once([(r.getVariable(), r) for r in model.getListOfRules() if not r.isAlgebraic()], "{} has two rules")
+        for event in model.getListOfEvents():
+            self._once([(a.getVariable(), a) for a in event.getListOfEventAssignments()], "an event sets {} twice")
+
+    def _once(self, elements: list[tuple[str, Any]], message: str) -> None:
+        seen: set[str] = set()
+        for name, element in elements:
+            if name in seen:
+                self._refusals.add(Place(element.getLine(), ""), INVALID, message.format(name))
+            seen.add(name)
+
     def _math(self, scope: Mapping[str, Expr] | None = None) -> MathReader:
         start = self.network.span[0] if self.network.span else 0
         return MathReader(self._scope if scope is None else scope, self._function, start)
@@ -116,19 +135,19 @@ class _Reader:
                 raise
         function = self._functions[name]
         if function is None:
-            raise Unsupported(_INVALID, f"the function {name} calls itself")
+            raise Unsupported(INVALID, f"the function {name} calls itself")
         return function
 
     def _read_function(self, name: str) -> Function:
         definition = self._definitions.get(name)
         if definition is None or definition.getBody() is None:
-            raise Unsupported(_INVALID, f"the function {name} is not defined")
+            raise Unsupported(INVALID, f"the function {name} is not defined")
         if "http://sbml.org/annotations/" in definition.getAnnotationString():
             raise Unsupported("functions that an annotation defines are not supported", name)
         names = [definition.getArgument(i).getName() for i in range(definition.getNumArguments())]
         scope = {argument: nodes.Argument(argument) for argument in names if argument}
         if len(scope) < len(names):
-            raise Unsupported(_INVALID, f"the arguments of {name} need names of their own")
+            raise Unsupported(INVALID, f"the arguments of {name} need names of their own")
         arguments = tuple(scope.values())
         if operation := substitutes.recognised(definition.getMath()):
             return Function("", arguments, nodes.make(operation, *arguments))
@@ -139,8 +158,6 @@ class _Reader:
 
     def _quantity(self, kind: Kind, element: Any, name: str = "") -> Expr:
         quantity = Quantity(name or element.getId(), kind, _place(element, kind), _description(element))
-        if quantity.name in self.network.quantities or quantity.name in self._definitions:
-            raise Unsupported(_INVALID, "this id is used twice")
         symbol = self.network.add(quantity)
         if kind == "species":
             self._species(element, quantity)
@@ -167,7 +184,7 @@ class _Reader:
     def _species(self, species: Any, quantity: Quantity) -> None:
         compartment = self._model.getCompartment(species.getCompartment())
         if compartment is None:
-            raise Unsupported(_INVALID, f"there is no compartment {species.getCompartment()}")
+            raise Unsupported(INVALID, f"there is no compartment {species.getCompartment()}")
         size = Symbol(compartment.getId())
         if not species.getHasOnlySubstanceUnits() and compartment.getSpatialDimensionsAsDouble() != 0:
             quantity.per = compartment.getId()
@@ -184,7 +201,7 @@ class _Reader:
     def _target(self, name: str) -> Quantity:
         quantity = self.network.quantities.get(name)
         if quantity is None or quantity.kind == "reaction":
-            raise Unsupported(_INVALID, f"there is no variable {name}")
+            raise Unsupported(INVALID, f"there is no variable {name}")
         return quantity
 
     def _rule(self, rule: Any) -> None:
@@ -193,8 +210,6 @@ class _Reader:
         if rule.isAlgebraic():
             raise Unsupported("algebraic rules are not supported")
         quantity = self._target(rule.getVariable())
-        if quantity.rule is not None or quantity.rate is not None:
-            raise Unsupported(_INVALID, f"{quantity.name} has two rules")
         if rule.isRate():
             quantity.rate = self._math().number(rule.getMath())
         else:
@@ -204,7 +219,7 @@ class _Reader:
         name, law = reaction.getId(), reaction.getKineticLaw()
         if reaction.isSetFast() and reaction.getFast():
             raise Unsupported("fast reactions are not supported")
-        if law is None or not law.isSetMath():
+        if not _has_math(law):
             raise Unsupported("reactions without a kinetic law are not supported")
         local: dict[str, Expr] = {}
         for parameter in _local_parameters(reaction):
@@ -218,12 +233,12 @@ class _Reader:
     def _change(self, reaction: str, reference: Any, used_up: bool) -> Change | None:
         species = self._model.getSpecies(reference.getSpecies())
         if species is None:
-            raise Unsupported(_INVALID, f"there is no species {reference.getSpecies()}")
+            raise Unsupported(INVALID, f"there is no species {reference.getSpecies()}")
         if species.getBoundaryCondition():
             return None
         quantity = self._target(species.getId())
         if species.getConstant() or quantity.rule is not None or quantity.rate is not None:
-            raise Unsupported(_INVALID, f"{quantity.name} is constant or has a rule, but is no boundary species")
+            raise Unsupported(INVALID, f"{quantity.name} is constant or has a rule, but is no boundary species")
         factors = [self._stoichiometry(reaction, reference)]
         if conversion := species.getConversionFactor() or self._model.getConversionFactor():
             factors.append(Symbol(self._target(conversion).name))
@@ -231,7 +246,7 @@ class _Reader:
         return Change(quantity.name, algebra.minus(gain) if used_up else gain)
 
     def _stoichiometry(self, reaction: str, reference: Any) -> Expr:
-        if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
+        if _has_math(reference.getStoichiometryMath()):
             return self._math().number(reference.getStoichiometryMath().getMath())
         if reference.isSetId():
             return Symbol(reference.getId())
@@ -242,24 +257,25 @@ class _Reader:
         return value
 
     def _event(self, event: Any) -> None:
-        trigger, delay, math = event.getTrigger(), event.getDelay(), self._math()
+        trigger, delay, priority, math = event.getTrigger(), event.getDelay(), event.getPriority(), self._math()
         assignments = {
             self._target(assignment.getVariable()).name: math.number(assignment.getMath())
             for assignment in event.getListOfEventAssignments()
             if assignment.isSetMath()
         }
-        if not assignments or trigger is None or not trigger.isSetMath():
+        if not assignments or not _has_math(trigger):
             return  # it can change nothing
         self.network.events.append(
             Event(
                 event.getId(),
                 _place(event, "event"),
                 math.condition(trigger.getMath()),
-                math.number(delay.getMath()) if delay is not None and delay.isSetMath() else nodes.ZERO,
+                math.number(delay.getMath()) if _has_math(delay) else nodes.ZERO,
                 assignments,
                 fires_at_start=event.getLevel() > 2 and not trigger.getInitialValue(),
                 persistent=event.getLevel() < 3 or trigger.getPersistent(),
                 values_at_trigger=event.getUseValuesFromTriggerTime(),
+                priority=algebra.literal(math.number(priority.getMath())) if _has_math(priority) else None,
             )
         )
 
@@ -274,3 +290,4 @@ def _refuse_cycles(network: Network, refusals: Refusals) -> None:
         refusals.add(
             network.quantities[cycle[0]].place, "values that need each other are not supported", listing(cycle)
         )
+        raise refusals.error() from None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fracdsl.errors import DataError, printable
 
+INVALID = "invalid SBML"
 _MOST_SHOWN = 20
 
 
@@ -66,6 +67,11 @@ class Refusals:
 
     def error(self) -> RefusedError:
         return RefusedError(self._file, sorted(set(self._found)))
+
+    def raise_if_invalid(self) -> None:
+        """Later passes can work around what is only unsupported, and so find more."""
+        if any(refusal.construct == INVALID for refusal in self._found):
+            raise self.error()
 
     def raise_any(self) -> None:
         if self._found:

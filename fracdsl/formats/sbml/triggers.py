@@ -8,7 +8,7 @@ from fracdsl.formats.sbml import algebra
 from fracdsl.formats.sbml.algebra import compare
 from fracdsl.formats.sbml.mathml import as_condition
 from fracdsl.formats.sbml.network import CLOCK, Event, Network
-from fracdsl.formats.sbml.refusals import Unsupported
+from fracdsl.formats.sbml.refusals import INVALID, Unsupported
 from fracdsl.symbolic import nodes
 
 _NOT_FIXED = "events that do not fire once at a fixed time are not supported"
@@ -41,6 +41,8 @@ class Triggers:
         """The trigger must hold on one interval of time. The event fires where that begins."""
         if self._varies(event.delay):
             raise Unsupported(_NOT_FIXED, "its delay varies")
+        if compare("<", event.delay, nodes.ZERO) == algebra.TRUE:
+            raise Unsupported(INVALID, "its delay is negative")
         start = self._network.start_time
         conditions, bounds = self._parts(event.trigger)
         lower = [bound for bound in bounds if bound.sign.startswith(">")] or [_Bound(">=", start)]

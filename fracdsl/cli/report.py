@@ -1,0 +1,29 @@
+"""`fracdsl report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fracdsl.cli.options import ModelArgument, SetOption, parse_settings
+from fracdsl.errors import UsageError
+
+
+def report(
+    model: ModelArgument,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
+    settings: SetOption = None,
+) -> None:
+    """Write one offline HTML page with a model's equations, diagram, analysis and plots."""
+    from fracdsl.cli.console import load_model, notice
+    from fracdsl.files import write_text
+
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise UsageError(f"a report is a web page, so end its name in .html, not {output.name}")
+    params, initial = parse_settings(settings)
+    loaded = load_model(model)
+
+    from fracdsl.presentation.report.page import report_html
+
+    write_text(output, report_html(loaded, params=params, initial=initial))
+    notice(f"wrote {output}")

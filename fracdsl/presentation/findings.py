@@ -1,0 +1,200 @@
+"""An analysis as sections of HTML, for the report and for notebooks."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from markupsafe import Markup
+from sympy import Expr
+
+from fracdsl.analysis.formulas import as_written
+from fracdsl.analysis.results import Analysis, ClaimCheck, Equilibrium, Reproduction
+from fracdsl.formats.latex.printer import TexPrinter
+from fracdsl.formats.latex.sheet import Equation
+from fracdsl.formats.notation import tex_number
+from fracdsl.names import listing
+from fracdsl.presentation import html, mathml
+from fracdsl.presentation.html import paragraph, symbol
+
+R0 = Markup("<i>R</i><sub>0</sub>")
+_DIGITS = 7
+_LARGEST_MATRIX = 8
+_MOST_EIGENVALUES = 12
+_GOOD, _BAD, _NEITHER = "#0b6b4f", "#b3400a", "#767676"
+_COLOURS = dict.fromkeys(["stable", "holds", "proved"], _GOOD) | dict.fromkeys(["unstable", "fails", "violated"], _BAD)
+
+
+def sections(analysis: Analysis, printer: TexPrinter) -> list[tuple[str, Markup]]:
+    """The title and content of each part that has something to say."""
+    write = _Writer(analysis, printer)
+    parts = {
+        "Reproduction number": write.reproduction(analysis.r0) if analysis.r0 else (),
+        "Equilibria and stability": write.equilibria(),
+        "Claims": write.claims(),
+        "Sensitivity": write.sensitivity(analysis.r0) if analysis.r0 else (),
+        "Non-negativity and boundedness": write.region(),
+    }
+    return [(title, content) for title, part in parts.items() if (content := html.join(part))]
+
+
+def verdict(word: str) -> Markup:
+    """A verdict in a colour, which only repeats what the word says."""
+    return Markup('<strong style="color:{}">{}</strong>').format(_COLOURS.get(word, _NEITHER), word)
+
+
+def equilibrium_names(equilibria: Sequence[Equilibrium]) -> list[str]:
+    kinds = [equilibrium.kind for equilibrium in equilibria]
+    numbers = [f" {kinds[: i + 1].count(kind)}" if kinds.count(kind) > 1 else "" for i, kind in enumerate(kinds)]
+    return [
+        ("Equilibrium" if kind == "other" else f"{kind.capitalize()} equilibrium") + number
+        for kind, number in zip(kinds, numbers, strict=True)
+    ]
+
+
+class _Writer:
+    def __init__(self, analysis: Analysis, printer: TexPrinter) -> None:
+        self.analysis, self.printer = analysis, printer
+
+    def tex(self, formula: Expr) -> str:
+        return self.printer(as_written(formula))
+
+    def math(self, formula: Expr | None) -> Markup:
+        return Markup() if formula is None else mathml.formula(self.tex(formula))
+
+    def reproduction(self, r0: Reproduction) -> Iterator[Markup]:
+        sides = [] if r0.formula is None else [self.tex(r0.formula)]
+        sides += [] if r0.value is None else [tex_number(r0.value, _DIGITS)]
+        yield mathml.equations([Equation("" if place else "R_{0}", side) for place, side in enumerate(sides)])
+        origin = {True: "inferred", False: "as the model declares"}
+        yield Markup("<p>This is the spectral radius of <i>FV</i><sup>−1</sup>. Infected states, {}: {}.</p>").format(
+            origin[r0.infected_inferred], _symbols(r0.infected)
+        )
+        rows = [[symbol(state), html.code(term)] for state, term in r0.new_infections.items()]
+        yield html.table(["State", f"New infections, {origin[r0.new_inferred]}"], rows)
+        if len(r0.infected) <= _LARGEST_MATRIX:
+            matrices = [("F", r0.F_formula, r0.F), ("V", r0.V_formula, r0.V)]
+            shown = [(name, values if formula is None else formula) for name, formula, values in matrices]
+            yield mathml.equations([Equation(name, self._matrix(m.tolist())) for name, m in shown if m is not None])
+
+    def _matrix(self, rows: list[list[Expr | float]]) -> str:
+        cells = [[tex_number(x + 0.0, 5) if isinstance(x, float) else self.tex(x) for x in row] for row in rows]
+        return (
+            r"\begin{pmatrix} " + r" \\ ".join(" & ".join(row) for row in cells).replace("\n", " ") + r" \end{pmatrix}"
+        )
+
+    def equilibria(self) -> Iterator[Markup]:
+        analysis = self.analysis
+        if not analysis.autonomous:
+            yield paragraph("The rates depend on time, so the model has no equilibria and no constant R₀.")
+            return
+        if analysis.conserved:
+            totals = Markup("; ").join(self.math(total) for total in analysis.conserved[:_MOST_EIGENVALUES])
+            yield Markup("<p>Conserved: {}{}.</p>").format(totals, " …" * (len(analysis.conserved) > _MOST_EIGENVALUES))
+        if not analysis.equilibria:
+            yield paragraph("There is no feasible equilibrium." if analysis.equilibria_complete else "None was found.")
+        else:
+            yield paragraph("There are no others." if analysis.equilibria_complete else "There may be others.")
+        for name, equilibrium in zip(equilibrium_names(analysis.equilibria), analysis.equilibria, strict=True):
+            stability = Markup(": {}").format(verdict(equilibrium.stability)) if equilibrium.stability else ""
+            yield Markup("<h3>{}{}</h3>").format(name, stability)
+            yield self._state(equilibrium.state, equilibrium.formulas)
+            yield html.facts(_stability_facts(equilibrium))
+
+    def _state(self, values: Mapping[str, float], formulas: Mapping[str, Expr]) -> Markup:
+        states = [state for state in self.analysis.states if state in values or state in formulas]
+        # A formula that is a bare number would only repeat the value.
+        telling = {s: formula for s, formula in formulas.items() if not formula.is_Number or s not in values}
+        rows = [[symbol(state), values.get(state), self.math(telling.get(state))] for state in states]
+        return html.table(["State", "Value", "Formula"], rows, digits=_DIGITS)
+
+    def claims(self) -> Iterator[Markup]:
+        for claim in self.analysis.claims[: html.MOST_ROWS]:
+            word = {True: "holds", False: "fails", None: "not checked"}[claim.holds]
+            stated = html.code(f"{claim.subject} = {claim.text}")
+            yield Markup("<p>Line {}, {}: {}</p>").format(claim.line, verdict(word), stated)
+            yield html.facts(self._claim_facts(claim)) if not claim.holds else Markup()
+        if rest := self.analysis.claims[html.MOST_ROWS :]:
+            yield paragraph(f"Of {len(rest):,} more, {sum(bool(claim.holds) for claim in rest):,} hold.")
+
+    def _claim_facts(self, claim: ClaimCheck) -> Iterator[tuple[str, str]]:
+        for name, value in (("Claimed value", claim.claimed), ("Right value", claim.value)):
+            yield name, "" if value is None else html.number(value, 10)
+        yield "Right formula", self.math(claim.formula)
+        yield "Reason", claim.reason
+
+    def sensitivity(self, r0: Reproduction) -> Iterator[Markup]:
+        if not r0.sensitivity:
+            return
+        yield Markup("<p>The index of a parameter is the change of {} in percent when it rises by 1%.</p>").format(R0)
+        largest = max(abs(index.value or 0) for index in r0.sensitivity.values()) or 1
+        rows = [
+            [symbol(name), index.value, _bar((index.value or 0) / largest), self._short(index.formula, index.value)]
+            for name, index in r0.sensitivity.items()
+        ]
+        yield html.table(["Parameter", "Index", "", "Formula"], rows, digits=4)
+
+    def _short(self, formula: Expr | None, value: float | None) -> Markup:
+        """An index's formula, unless it would bury the number that is there already."""
+        if formula is not None and value is not None and (formula.is_Number or formula.count_ops() > 16):
+            return Markup()
+        return self.math(formula)
+
+    def region(self) -> Iterator[Markup]:
+        signs, total = self.analysis.non_negativity, self.analysis.boundedness
+        yield Markup("<h3>Non-negativity: {}</h3>").format(verdict(signs.verdict))
+        yield paragraph(html.sentence(signs.reason))
+        boundaries = sorted(signs.boundaries, key=lambda boundary: boundary.verdict == "proved")
+        rows = [[symbol(b.state), self.math(b.rate), verdict(b.verdict), html.code(b.term)] for b in boundaries]
+        yield html.table(["State", "Its rate where it is 0", "Verdict", "Term"], rows, most=20)
+        yield Markup("<h3>Boundedness: {}</h3>").format(verdict(total.verdict))
+        yield paragraph(html.sentence(total.reason))
+        yield html.facts(
+            [
+                ("Total of", _symbols(total.states)),
+                ("Its rate", self.math(total.rate)),
+                ("Upper bound", "" if total.bound is None else html.number(total.bound, _DIGITS)),
+                ("Growing term", html.code(total.term)),
+            ]
+        )
+
+
+def _stability_facts(equilibrium: Equilibrium) -> Iterator[tuple[str, str]]:
+    yield "Test", equilibrium.reason
+    yield "Eigenvalues", listing(_eigenvalues(equilibrium.eigenvalues), _MOST_EIGENVALUES)
+    if equilibrium.neutral:
+        yield "Left out", f"{equilibrium.neutral} zero eigenvalue{'s' * (equilibrium.neutral > 1)} of totals"
+    if equilibrium.critical_order is not None:
+        yield "Critical order", html.number(equilibrium.critical_order)
+    if len(equilibrium.characteristic) <= _MOST_EIGENVALUES:
+        named = (_named(f"a{n}", value) for n, value in enumerate(equilibrium.characteristic, 1))
+        yield "Characteristic coefficients", Markup(", ").join(named)
+    if test := equilibrium.routh_hurwitz:
+        yield "Discriminant", _named("D", test.discriminant)
+        yield Markup("{}{} − {}").format(*map(symbol, ["a1", "a2", "a3"])), html.number(test.hurwitz, _DIGITS)
+        yield "Routh–Hurwitz", Markup("{}: {}").format(html.code(test.case), test.conclusion)
+    if not equilibrium.isolated:
+        yield "Not isolated", "it is one point of a continuum of equilibria"
+    yield "Still growing", _symbols(equilibrium.growing)
+
+
+def _eigenvalues(eigenvalues: Sequence[complex]) -> Iterator[str]:
+    """Those of a real matrix, so each conjugate pair is given once."""
+    for value in eigenvalues:
+        if value.imag >= 0:
+            yield html.number(value.real) + (f" ± {html.number(value.imag)}i" if value.imag else "")
+
+
+def _named(name: str, value: float) -> Markup:
+    return Markup('<span style="white-space:nowrap">{} = {}</span>').format(symbol(name), html.number(value, _DIGITS))
+
+
+def _symbols(names: Sequence[str], most: int = 20) -> Markup:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return Markup(", ").join(map(symbol, names[:most])) + more
+
+
+def _bar(share: float) -> Markup:
+    """A bar to the right or the left of the cell's middle."""
+    if not share:
+        return Markup()
+    length = 50 * abs(share)
+    bar = '<div style="width:8em"><div style="height:.8em;width:{:.1f}%;margin-left:{:.1f}%;background:{}"></div></div>'
+    return Markup(bar).format(length, 50 if share > 0 else 50 - length, "#D55E00" if share > 0 else "#0072B2")
