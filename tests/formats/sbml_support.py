@@ -1,5 +1,7 @@
 """Small SBML files, and two ways to run a model at order 1 that compile nothing."""
 
+import importlib
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -10,6 +12,8 @@ from fracdsl.symbolic.flatten import flatten, rates
 
 libsbml = pytest.importorskip("libsbml")
 roadrunner = pytest.importorskip("roadrunner")
+from_sbml = importlib.import_module("fracdsl.formats.sbml.importing").from_sbml  # these need libsbml
+to_sbml = importlib.import_module("fracdsl.formats.sbml.exporting").to_sbml
 
 TIMES = np.linspace(0, 4, 14)
 

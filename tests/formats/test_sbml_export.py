@@ -11,12 +11,12 @@ import fracdsl
 from fracdsl.errors import FracWarning
 from fracdsl.language.loading import parse_model, read_model
 from fracdsl.resources import bundled_models
-from tests.formats.sbml_support import TIMES, error, libsbml, run_plainly, run_roadrunner
+from tests.formats.sbml_support import TIMES, error, from_sbml, libsbml, run_plainly, run_roadrunner, to_sbml
 
 
 def exported(model):
     with warnings.catch_warnings(action="ignore", category=FracWarning):
-        text = fracdsl.to_sbml(model)
+        text = to_sbml(model)
     document = libsbml.readSBMLFromString(text)
     document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
     document.checkConsistency()
@@ -29,7 +29,7 @@ def exported(model):
 def read_back(tmp_path):
     def read(text):
         (tmp_path / "model.xml").write_text(text, encoding="utf-8")
-        return fracdsl.from_sbml(tmp_path / "model.xml")
+        return from_sbml(tmp_path / "model.xml")
 
     return read
 
@@ -138,7 +138,7 @@ def test_round_trip_keeps_what_sbml_has_no_place_for(read_back):
 
 def test_a_later_start_is_time_zero_in_sbml():
     with pytest.warns(FracWarning, match="time 0 stands for t = 2002"):
-        text = fracdsl.to_sbml(parse_model("x' = t; x(0) = 0; time 2002 to 2006"))
+        text = to_sbml(parse_model("x' = t; x(0) = 0; time 2002 to 2006"))
     assert run_roadrunner(text, ["x"])[0] == pytest.approx(2002 * TIMES + TIMES**2 / 2)
 
 
@@ -157,11 +157,11 @@ def test_states_keep_their_order(read_back):
 )
 def test_warns_of_what_other_tools_will_miss(source, message):
     with pytest.warns(FracWarning, match=message):
-        fracdsl.to_sbml(parse_model(source))
+        to_sbml(parse_model(source))
 
 
 def test_an_ordinary_model_draws_no_warning():
-    assert "rateRule" in fracdsl.to_sbml(parse_model("x' = -x; x(0) = 1"))
+    assert "rateRule" in to_sbml(parse_model("x' = -x; x(0) = 1"))
 
 
 def test_ids_that_collide_or_are_not_ascii():

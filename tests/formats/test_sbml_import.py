@@ -10,7 +10,7 @@ from pymittagleffler import mittag_leffler
 
 import fracdsl
 from fracdsl.errors import FracWarning
-from tests.formats.sbml_support import TIMES, Sbml, decay, error, libsbml, run_plainly, run_roadrunner
+from tests.formats.sbml_support import TIMES, Sbml, decay, error, from_sbml, libsbml, run_plainly, run_roadrunner
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,7 @@ def imported(tmp_path_factory):
 
     def read(sbml):
         path.write_text(sbml.text(), encoding="utf-8")
-        return fracdsl.from_sbml(path)
+        return from_sbml(path)
 
     return read
 
@@ -78,7 +78,9 @@ MODELS = {
     "growing compartment": lambda: decay().rate("cell", "B").species("X", 2, boundaryCondition=True),
     "compartment with a rule": lambda: decay().rule("cell", "1 + time"),
     "concentration with a rate rule": lambda: decay().rate("cell", "1").species("C", 1).rate("C", "-C*A"),
-    "sizes of 1": lambda: decay(size=1).compartment("gut", 1).species("C", 1, compartment="gut").reaction("s", ["C"], ["A"], "C/gut"),
+    "sizes of 1": lambda: (
+        decay(size=1).compartment("gut", 1).species("C", 1, compartment="gut").reaction("s", ["C"], ["A"], "C/gut")
+    ),
     "compartment set by an event": lambda: decay().event("time > 1", cell="6"),
     "changing stoichiometry": lambda: decay().reaction("s", [("B", 1, "n")], [("A", 2, "m")], "B").rate("n", "0.5"),
     "conversion factors": with_conversion_factors,
@@ -92,7 +94,9 @@ MODELS = {
     "cancelled event": lambda: decay().event("time > 1 && time < 2", delay="1.5", persistent=False, k="0"),
     "event true at the start": lambda: decay().event("time >= 0", k="0"),
     "event armed at the start": lambda: decay().event("time >= 0", armed=True, k="0.1"),
-    "event with a switch": lambda: decay().parameters(on=0).event("time > 1 && on == 1", k="0").event("!(time < 2)", k="2"),
+    "event with a switch": lambda: (
+        decay().parameters(on=0).event("time > 1 && on == 1", k="0").event("!(time < 2)", k="2")
+    ),
     "event in other units": lambda: decay().parameters(h=None).rule("h", "24*time").event("30 - h < 0", k="0"),
     "events by priority": lambda: decay().event("time > 1", priority="1", k="2").event("time > 1", priority="5", k="0"),
 }  # fmt: skip
@@ -116,7 +120,7 @@ def test_reads_each_level(level, version, imported):
 @pytest.mark.parametrize("number", [249, 715, 726, 949, 950, 955, 958, 991])
 def test_biomodels_match_roadrunner(number, shared_data):
     path = shared_data / "sbml" / f"BIOMD{number:010}.xml"
-    model, times = fracdsl.from_sbml(path), np.linspace(0, 5 if number == 249 else 100, 38)
+    model, times = from_sbml(path), np.linspace(0, 5 if number == 249 else 100, 38)
     names = [*model.states, *model.outputs]
     solution = fracdsl.solve(model, times=times, until=times[-1])
     reference = run_roadrunner(path.read_text(encoding="utf-8"), names, times)

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 import fracdsl
-from tests.formats.sbml_support import decay
+from tests.formats.sbml_support import decay, from_sbml
 
 
 @pytest.fixture
@@ -13,7 +13,7 @@ def read(tmp_path):
     def from_content(content):
         path = tmp_path / "model.xml"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return fracdsl.from_sbml(path)
+        return from_sbml(path)
 
     return from_content
 
@@ -33,6 +33,7 @@ def with_rate(math):
     return edited("<ci> k </ci>", math)
 
 
+PIECE = "<piece><pi/><true/></piece>"
 REFUSED = [
     ("rule: algebraic rules", lambda: decay().algebraic("k - A")),
     ("reaction s: fast reactions", lambda: decay(version=1).reaction("s", ["B"], [], "B", fast=True)),
@@ -70,7 +71,7 @@ REFUSED = [
     ("package novel", lambda: with_package("novel", "true")),
     ("'1,5' is no decimal number", lambda: with_rate("<cn>1,5</cn>")),
     ("no decimal number", lambda: with_rate('<cn type="integer" base="16">10</cn>')),
-    ("must come last", lambda: with_rate("<piecewise><otherwise><pi/></otherwise><piece><pi/><true/></piece></piecewise>")),
+    ("must come last", lambda: with_rate(f"<piecewise><otherwise><pi/></otherwise>{PIECE}</piecewise>")),
     ("invalid SBML.*gcd", lambda: with_rate("<apply><gcd/><pi/><pi/></apply>")),
     ("nested more than", lambda: with_rate("<apply><abs/>" * 50_000 + "<pi/>" + "</apply>" * 50_000)),
     ("invalid SBML", lambda: edited('value="0.7"', 'value="0,7"')),
