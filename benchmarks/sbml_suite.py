@@ -37,26 +37,45 @@ def read_settings(case: Path) -> dict[str, list[str]]:
     return {key.strip(): value.replace(",", " ").split() for key, _, value in pairs}
 
 
-def with_columns(file: Path, settings: dict[str, list[str]], scratch: Path) -> fracdsl.Model:
+def wanted_formula(sbml: libsbml.Model, name: str, as_amount: bool) -> list[str]:
+    """An id, or a species' id with the sign and compartment that give the amount or concentration asked for."""
+    species = sbml.getSpecies(name)
+    if species is None:
+        return [name]
+    size = sbml.getCompartment(species.getCompartment())
+    is_amount = species.getHasOnlySubstanceUnits() or size.getSpatialDimensionsAsDouble() == 0
+    return [name] if is_amount == as_amount else [name, "/" if is_amount else "*", size.getId()]
+
+
+def with_columns(converted: fracdsl.Model, file: Path, settings: dict[str, list[str]], scratch: Path) -> fracdsl.Model:
     """The model, with an output `column0`, `column1`, ... for each amount, concentration or value to compare."""
     document = libsbml.readSBMLFromFile(str(file))
-    model = document.getModel()
-    for i, name in enumerate(settings["variables"]):
-        formula, species = name, model.getSpecies(name)
-        if species is not None:
-            size = model.getCompartment(species.getCompartment())
-            is_amount = species.getHasOnlySubstanceUnits() or size.getSpatialDimensionsAsDouble() == 0
-            if is_amount != (name in settings["amount"]):
-                formula += f"{'/' if is_amount else '*'}{size.getId()}"
-        parameter, rule = model.createParameter(), model.createAssignmentRule()
-        parameter.setId(f"wanted{i}")
-        parameter.setConstant(False)
-        rule.setL1TypeCode(libsbml.SBML_PARAMETER_RULE)
-        rule.setVariable(f"wanted{i}")
-        rule.setMath(libsbml.parseL3FormulaWithModel(formula, model))
-    libsbml.writeSBMLToFile(document, str(scratch))
-    columns = "".join(f"column{i}(t) = wanted{i}\n" for i in range(len(settings["variables"])))
-    return fracdsl.parse(from_sbml(scratch).source + columns)
+    sbml = document.getModel()
+    formulas = [wanted_formula(sbml, name, name in settings["amount"]) for name in settings["variables"]]
+    known = {c.getId(): repr(c.getSize()) for c in sbml.getListOfCompartments() if has_plain_size(sbml, c)}
+    known |= {name: name for name in [*converted.variables, "*", "/"]}
+    if all(word in known for formula in formulas for word in formula):
+        columns = ["".join(known[word] for word in formula) for formula in formulas]
+    else:  # an id was renamed or is not needed, as a reaction's is; a rule that uses it brings it out
+        columns = [add_rule(sbml, f"wanted{i}", "".join(formula)) for i, formula in enumerate(formulas)]
+        libsbml.writeSBMLToFile(document, str(scratch))
+        converted = from_sbml(scratch)
+    return fracdsl.parse(converted.source + "".join(f"column{i}(t) = {text}\n" for i, text in enumerate(columns)))
+
+
+def has_plain_size(sbml: libsbml.Model, compartment: libsbml.Compartment) -> bool:
+    name = compartment.getId()
+    return sbml.getInitialAssignment(name) is None and sbml.getRuleByVariable(name) is None
+
+
+def add_rule(sbml: libsbml.Model, name: str, formula: str) -> str:
+    parameter, rule = sbml.createParameter(), sbml.createAssignmentRule()
+    parameter.setId(name)
+    parameter.setConstant(False)
+    rule.setL1TypeCode(libsbml.SBML_PARAMETER_RULE)
+    rule.setVariable(name)
+    rule.setMath(libsbml.parseL3FormulaWithModel(formula, sbml))
+    return name
 
 
 def simulate(model: fracdsl.Model, times: np.ndarray, names: list[str]) -> np.ndarray:
@@ -66,7 +85,7 @@ def simulate(model: fracdsl.Model, times: np.ndarray, names: list[str]) -> np.nd
 
 def run_case(case: Path, file: Path, settings: dict[str, list[str]], scratch: Path) -> Outcome:
     try:
-        from_sbml(file)
+        converted = from_sbml(file)
     except RefusedError as error:
         return Outcome("refused", error.refusals[0].construct)
     start, duration, absolute, relative = (
@@ -75,7 +94,8 @@ def run_case(case: Path, file: Path, settings: dict[str, list[str]], scratch: Pa
     times = np.linspace(start, start + duration, int(settings["steps"][0]) + 1)
     expected = np.genfromtxt(case / f"{case.name}-results.csv", delimiter=",", skip_header=1).T[1:]
     try:
-        found = simulate(with_columns(file, settings, scratch), times, [f"column{i}" for i in range(len(expected))])
+        model = with_columns(converted, file, settings, scratch)
+        found = simulate(model, times, [f"column{i}" for i in range(len(expected))])
     except fracdsl.FracError as error:
         return Outcome("failed", str(error).splitlines()[0])
     agrees = np.isclose(found, expected, rtol=relative, atol=absolute, equal_nan=True)

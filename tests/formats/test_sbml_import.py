@@ -117,6 +117,13 @@ def test_reads_each_level(level, version, imported):
     assert run_plainly(imported(sbml), ["A"])[0] == pytest.approx(2 * np.exp(-1.4 / 2.5 * TIMES))
 
 
+@pytest.mark.parametrize("name", ["pi", "Pi", "true", "exponentiale"])
+def test_level_1_has_no_constants_to_hide_a_parameter(name, imported):
+    sbml = Sbml(1, 2, size=1).parameters(ID=7).species("A", initialAmount=0).reaction("r", [], ["A"], "ID")
+    sbml.text = lambda text=sbml.text(): text.replace("ID", name)  # noqa: B008
+    assert run_plainly(imported(sbml), ["A"])[0] == pytest.approx(7 * TIMES)
+
+
 @pytest.mark.parametrize("number", [249, 715, 726, 949, 950, 955, 958, 991])
 def test_biomodels_match_roadrunner(number, shared_data):
     path = shared_data / "sbml" / f"BIOMD{number:010}.xml"

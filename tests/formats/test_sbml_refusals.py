@@ -52,6 +52,10 @@ REFUSED = [
     ("events that read a state.*e1 reads A", lambda: decay().event("time > 1", k="A")),
     ("order at one time.*e1 and event e2", lambda: decay().event("time > 1", k="1").event("time > 1", k="2")),
     ("size of cell", lambda: decay().species("C", 1).rate("C", "1").event("time > 1", cell="1")),
+    (
+        "in a changing compartment are not supported$",
+        lambda: decay().species("C", 1).rate("cell", "1").event("time > 1", C="2"),
+    ),
     ("parameter m: infinity", lambda: decay().parameters(m=float("inf"))),
     ("need each other.*m", lambda: decay().parameters(m=1).rule("k", "m").initially("m", "k")),
     ("f calls itself", lambda: decay().function("f", "lambda(x, f(x))")),

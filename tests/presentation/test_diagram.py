@@ -81,6 +81,12 @@ def test_every_flow_is_drawn_and_nothing_overlaps(seed):
     assert all(figure.bbox.contains(*corner) for extent in extents for corner in extent.corners())
 
 
+def test_a_cycle_starts_where_people_enter():
+    (axes,) = draw_diagram(parse("R -> S : w*R\nS -> I : b*S\nI -> R : g*I\n-> S : A")).figure.axes
+    places = {text.get_text(): text.get_position()[0] for text in axes.texts}
+    assert places["$S$"] < places["$I$"] < places["$R$"]
+
+
 def test_a_rate_that_does_not_fit_is_numbered():
     diagram = draw_diagram(parse("S -> I : if(t > 1, b*S, 0)\nI -> : g*I"))
     assert [(arrow.source, arrow.target) for arrow in diagram.numbered] == [("S", "I")]

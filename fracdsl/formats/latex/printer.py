@@ -261,5 +261,5 @@ def _gap(before: str, factor: str) -> str:
     """The factor, after what must part it from the one before."""
     if factor[0].isdigit() or (before[-1].isdigit() and factor.startswith(r"\frac")):
         return r" \cdot " + factor
-    is_word = any(text.startswith((r"\mathrm", r"\text")) for text in (before, factor))
-    return (r"\," if is_word else " ") + factor
+    words = sum(text.startswith((r"\mathrm", r"\text")) for text in (before, factor))
+    return (" ", r"\,", r" \cdot ")[words] + factor

@@ -61,6 +61,8 @@ def track_amounts(network: Network, refusals: Refusals) -> None:
                 refusals.add(
                     species.place, "events that set a concentration in a changing compartment are not supported"
                 )
+                for event in network.events:  # or a later pass would blame the file for the rule made below
+                    event.assignments.pop(name, None)
             start = None if species.start is None else algebra.times(species.start, size)
             amounts[name] = network.names.fresh(f"{name}_amount")
             description = f"amount of {species.description or name}"

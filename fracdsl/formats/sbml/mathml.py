@@ -125,7 +125,10 @@ def stays_a_function(function: Function) -> bool:
 class MathReader:
     """Reads the maths of one scope. `function` gives the definition of a function by its id."""
 
-    def __init__(self, scope: Mapping[str, Expr], function: Callable[[str], Function], start: float) -> None:
+    def __init__(
+        self, scope: Mapping[str, Expr], function: Callable[[str], Function], start: float, level: int
+    ) -> None:
+        self._has_constants = level > 1  # libsbml takes a Level 1 parameter named pi for the number
         self._scope = scope
         self._function = function
         self._sizes: dict[int, tuple[Expr, int]] = {}
@@ -153,7 +156,8 @@ class MathReader:
         if node.isNumber():
             return _number(kind, node)
         if kind in _CONSTANTS:
-            return _CONSTANTS[kind]
+            is_own = not self._has_constants and node.getName() in self._scope
+            return self._scope[node.getName()] if is_own else _CONSTANTS[kind]
         if kind in _REFUSED:
             raise Unsupported(*_REFUSED[kind])
         if kind == "NAME":

@@ -123,7 +123,7 @@ class _Reader:
 
     def _math(self, scope: Mapping[str, Expr] | None = None) -> MathReader:
         start = self.network.span[0] if self.network.span else 0
-        return MathReader(self._scope if scope is None else scope, self._function, start)
+        return MathReader(self._scope if scope is None else scope, self._function, start, self._model.getLevel())
 
     def _function(self, name: str) -> Function:
         if name not in self._functions:

@@ -25,6 +25,7 @@ _STUB = 24  # the length of an arrow from or to the outside
 _PAD = 4
 _NAME_SIZE, _RATE_SIZE = 16, 12
 _WIDEST_RATE = 11  # in ems; a wider one gets a number, and is given beside the picture
+_WIDEST_NAME = 40
 _DEEPEST_RATE = 4
 _FONT = "stix"
 _FILL, _INFECTED_FILL = "#e3f0f8", "#f7c9a8"
@@ -53,7 +54,7 @@ def draw_diagram(model: Model, infected: Sequence[str] = ()) -> Diagram | None:
     if found is None or len(found) > MOST_ARROWS:
         return None
     printer = TexPrinter(model, figures.upright)
-    names = {v.name: _label(printer.family(v), _NAME_SIZE) or _plain(v.name, _NAME_SIZE) for v in states}
+    names = {v.name: _label(printer.family(v), _NAME_SIZE, _WIDEST_NAME) or _plain(v.name, _NAME_SIZE) for v in states}
     with nodes.deep_recursion():
         rates = {arrow: _label(r";\ ".join(map(printer, arrow.rates)), _RATE_SIZE) for arrow in found}
     numbered = tuple(arrow for arrow in found if rates[arrow] is None)
@@ -61,10 +62,10 @@ def draw_diagram(model: Model, infected: Sequence[str] = ()) -> Diagram | None:
     return Diagram(_Picture(names, labels).figure(infected), numbered)
 
 
-def _label(tex: str, size: float) -> _Label | None:
+def _label(tex: str, size: float, widest: float = _WIDEST_RATE) -> _Label | None:
     """None if the formula is too wide, or is more than Matplotlib can set."""
     nesting = max(accumulate((sign == "{") - (sign == "}") for sign in tex))
-    if nesting > _DEEPEST_RATE or width(tex) > _WIDEST_RATE or not tex.isascii():
+    if nesting > _DEEPEST_RATE or width(tex) > widest or not tex.isascii():
         return None
     try:
         return _measured("$" + unbroken(tex).replace(r"\frac", r"\dfrac") + "$", size, is_math=True)
@@ -169,7 +170,8 @@ class _Picture:
 def _left_to_right(found: list[Arrow], names: list[str]) -> dict[Arrow, tuple[str | None, str]]:
     """The left and right end of each arrow that runs across. One that would close a cycle runs backwards."""
     between = [(a, a.source, a.target) for a in found if a.source and a.target and a.source != a.target]
-    between.sort(key=lambda item: names.index(item[1]) > names.index(item[2]))
+    places = _in_order_of_arrival(found, names)
+    between.sort(key=lambda item: places.index(item[1]) > places.index(item[2]))
     reaches = {name: {name} for name in names}
     ends: dict[Arrow, tuple[str | None, str]] = {}
     for arrow, source, target in between:
@@ -179,6 +181,19 @@ def _left_to_right(found: list[Arrow], names: list[str]) -> dict[Arrow, tuple[st
                 reached |= reaches[right]
     entered = {right for _, right in ends.values()}
     return ends | {a: (None, a.target) for a in found if a.target and not a.source and a.target not in entered}
+
+
+def _in_order_of_arrival(found: list[Arrow], names: list[str]) -> list[str]:
+    """Boxes as people reach them, from those that the outside feeds, whichever state the file defines first."""
+    fed = {arrow.target for arrow in found if arrow.source is None}
+    reached: list[str] = []
+    for start in sorted(names, key=lambda name: name not in fed):
+        wave = [start]
+        while wave := [name for name in wave if name not in reached]:
+            reached += wave
+            following = {arrow.target for arrow in found if arrow.source in wave}
+            wave = [name for name in names if name in following]
+    return reached
 
 
 def _curve(spots: list[Spot]) -> Iterator[Point]:
