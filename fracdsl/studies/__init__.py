@@ -1,0 +1,1 @@
+"""Studies of many solves: fits and sweeps."""

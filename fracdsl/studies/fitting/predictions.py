@@ -1,0 +1,119 @@
+"""The model's values for the observations, and their derivatives by the free values.
+
+An adaptive solver's error jumps about as the values change. So each difference is taken over a step that changes
+the predictions by far more than the solver's tolerance, and by far less than their own size.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracdsl.errors import FracError
+from fracdsl.simulation.running import Runner
+from fracdsl.solver.solution import Solution
+from fracdsl.studies.fitting.observations import Series
+from fracdsl.studies.fitting.unknowns import Array, Unknowns
+
+Stencil = tuple[tuple[int, float], ...]  # steps from the point, each with the weight of the change there
+_MOST_RESIZES = 4
+_LARGEST = 1e100  # its square is still a number
+
+
+@dataclass(frozen=True)
+class Precision:
+    rtol: float
+    step: float  # relative
+    stencils: tuple[Stencil, ...]  # the first that can be used is
+
+
+ROUGH = Precision(1e-8, 3e-5, (((1, 1.0),), ((-1, -1.0),)))
+FINE = Precision(1e-11, 3e-5, (((1, 0.5), (-1, -0.5)), ((1, 2.0), (2, -0.5)), ((-1, -2.0), (-2, 0.5))))
+
+
+class Predictor:
+    """Solves for given series, at one precision. A failed solve gives None."""
+
+    def __init__(self, unknowns: Unknowns, series: Sequence[Series], precision: Precision) -> None:
+        self.unknowns, self.precision = unknowns, precision
+        module = unknowns.module
+        rows = {name: row for row, name in enumerate((*module.STATES, *module.OUTPUTS))}
+        ends = np.concatenate([one.times for one in series])
+        beginnings = np.concatenate([one.times if one.since is None else one.since for one in series])
+        times = np.unique([ends, beginnings])
+        lengths = [len(one.times) for one in series]
+        self._rows = np.repeat([rows[one.name] for one in series], lengths)
+        self._ends, self._beginnings = np.searchsorted(times, ends), np.searchsorted(times, beginnings)
+        self._is_change = self._ends != self._beginnings
+        self._firsts = np.cumsum([0, *lengths[:-1]])
+        self._data_sizes = np.array([np.abs(one.values).max(initial=0.0) for one in series])
+        self._runner = Runner(module, until=float(times[-1]), times=times, rtol=precision.rtol)
+        self.failure = ""  # why the first solve that failed did
+
+    def solve(self, x: Array) -> Solution:
+        return self._runner.run(*self.unknowns.settings(x))
+
+    def __call__(self, x: Array) -> Array | None:
+        try:
+            table = self.solve(x)._table
+        except FracError as error:
+            self.failure = self.failure or str(error)
+            return None
+        mean: Array = table[self._rows, self._ends]
+        if not (np.abs(mean) < _LARGEST).all():
+            self.failure = self.failure or "an observed output is not a finite number"
+            return None
+        mean[self._is_change] -= table[self._rows, self._beginnings][self._is_change]
+        return mean if np.isfinite(mean).all() else None
+
+    def jacobian(self, x: Array, mean: Array, columns: NDArray[np.intp]) -> Array:
+        """The derivatives of `mean`, the prediction at `x`. A column is 0 if the value has no effect."""
+        sizes = np.maximum(np.maximum.reduceat(np.abs(mean), self._firsts), self._data_sizes)
+        sizes = np.maximum(sizes, 1 / _LARGEST)
+        jacobian = np.zeros((len(mean), len(columns)))
+        for column, position in enumerate(columns.tolist()):
+            jacobian[:, column] = self._derivative(x, mean, position, sizes)
+        return jacobian
+
+    def _derivative(self, x: Array, mean: Array, position: int, sizes: Array) -> Array:
+        unknown, aim = self.unknowns.free[position], self.precision.step
+        longest = min(10 * aim * max(abs(x[position]), unknown.size), (unknown.high - unknown.low) / 4)
+        step = min(aim * (abs(x[position]) or unknown.size), longest)
+        derivative, effect = np.zeros(len(mean)), 0.0
+        for _ in range(_MOST_RESIZES):
+            change = self._difference(x, mean, position, step)
+            if change is None:
+                step /= 30
+                continue
+            derivative, effect = change / step, float((np.maximum.reduceat(np.abs(change), self._firsts) / sizes).max())
+            if effect > 30 * aim:
+                step *= max(aim / effect, 1e-4)
+            elif effect < aim / 100 and step < longest / 2:
+                step = longest if effect < 10 * self.precision.rtol else min(step * aim / effect, longest)
+            else:
+                break
+        return derivative if effect > self.precision.rtol else np.zeros(len(mean))
+
+    def _difference(self, x: Array, mean: Array, position: int, step: float) -> Array | None:
+        for stencil in self.precision.stencils:
+            points = np.tile(x, (len(stencil), 1))
+            points[:, position] += [offset * step for offset, _ in stencil]
+            if not all(self._is_comparable(x, point, position) for point in points):
+                continue
+            changes = [
+                weight * (moved - mean)
+                for point, (_, weight) in zip(points, stencil, strict=True)
+                if (moved := self(point)) is not None
+            ]
+            if len(changes) == len(stencil):
+                total: Array = np.sum(changes, axis=0)
+                return total
+        return None
+
+    def _is_comparable(self, x: Array, point: Array, position: int) -> bool:
+        """Initial slopes count only above order 1, so the solution may jump there."""
+        unknown = self.unknowns.free[position]
+        if not unknown.low <= point[position] <= unknown.high and unknown.low <= x[position] <= unknown.high:
+            return False
+        return not unknown.sets_order or np.array_equal(self.unknowns.orders(x) > 1, self.unknowns.orders(point) > 1)

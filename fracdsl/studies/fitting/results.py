@@ -1,0 +1,142 @@
+"""What a fit returns."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from fracdsl.studies.fitting.curves import Curves
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+    from fracdsl.solver.solution import Solution
+    from fracdsl.studies.fitting.saving import Original
+
+Status = Literal["ok", "on bound", "weak", "undetermined"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fitted value with its 95% interval, of which an end is infinite where the data set no limit.
+
+    `stderr` and `interval` are None where they would mislead. Unless `status` is "ok", `reason` says why not.
+    """
+
+    value: float
+    stderr: float | None
+    interval: tuple[float, float] | None
+    status: Status = "ok"
+    reason: str = ""
+
+    def __float__(self) -> float:
+        return self.value
+
+
+@dataclass(frozen=True)
+class OrderOne:
+    """The same fit with the free orders held at 1, and the likelihood-ratio test against it."""
+
+    values: Mapping[str, float]
+    rmse: float
+    aic: float
+    p_value: float
+    free_order_supported: bool
+
+
+@dataclass(frozen=True)
+class SeriesFit:
+    """One observed column. `spread` has sigma for least squares, and k for the negative binomial."""
+
+    quantity: str
+    column: str
+    count: int
+    rmse: float
+    spread: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The result of `fracdsl.fit`. `params` and `initial` have the fitted and the set values, ready for `solve`."""
+
+    title: str
+    estimates: Mapping[str, Estimate]
+    rmse: float
+    aic: float
+    likelihood: str
+    bootstrap: int  # how many refits the intervals are from; 0 for profile likelihood
+    series: tuple[SeriesFit, ...]
+    order_one: OrderOne | None
+    notes: tuple[str, ...]
+    params: Mapping[str, float]
+    initial: Mapping[str, float]
+    _curves: Curves
+    _original: Original | None
+
+    @property
+    def solution(self) -> Solution:
+        """The fitted model from its start to the last observation."""
+        return self._curves.solution()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `fracdsl fit --json` prints. An open end of an interval is None."""
+        return {
+            "estimates": {name: _plain(asdict(estimate)) for name, estimate in self.estimates.items()},
+            "rmse": self.rmse,
+            "aic": self.aic,
+            "likelihood": self.likelihood,
+            "bootstrap": self.bootstrap,
+            "series": [_plain(asdict(series)) for series in self.series],
+            "order_one": self.order_one and _plain(asdict(self.order_one)),
+            "notes": list(self.notes),
+        }
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row for each observation, with the columns t, quantity, column, observed, fitted and residual."""
+        import pandas
+
+        observations = self._curves.observations
+        frames = [
+            pandas.DataFrame(
+                {"t": one.times, "quantity": one.quantity, "column": one.column, "observed": one.values}
+            ).assign(fitted=fitted, residual=one.values - fitted)
+            for one, fitted in zip(observations.series, observations.split(self._curves.best.mean), strict=True)
+        ]
+        return pandas.concat(frames, ignore_index=True)
+
+    def plot(self) -> Figure:
+        """The data, the fit and its bands, above the residuals."""
+        from fracdsl.presentation.fit_plot import plot_fit
+
+        return plot_fit(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model with the fitted and the set values in it. All else in its text stays as it is."""
+        from fracdsl.presentation.fit_summary import provenance
+        from fracdsl.studies.fitting.saving import save_model
+
+        save_model(self._original, Path(path), self.params, self.initial, provenance(self))
+
+    def __repr__(self) -> str:
+        from fracdsl.presentation.fit_summary import fit_text
+
+        return fit_text(self)
+
+    def _repr_html_(self) -> str:
+        from fracdsl.presentation.fit_summary import fit_html
+
+        return fit_html(self)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no tuples and no infinity."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

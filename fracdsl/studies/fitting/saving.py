@@ -1,0 +1,82 @@
+"""Write a fitted model as a .frac file."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fracdsl.codegen.modules import compile_model
+from fracdsl.errors import FracError, ModelError, UsageError, printable
+from fracdsl.files import write_text
+from fracdsl.model import Model
+from fracdsl.resources import MODELS
+from fracdsl.simulation.settings import settings_of
+
+_MARK = "# fit: "
+_EARLIER_FIT = re.compile(rf"\A(?:{_MARK}.*\n)+\n?")
+
+
+@dataclass(frozen=True)
+class Original:
+    """A model, with the folder that its tables are in."""
+
+    model: Model
+    folder: Path
+
+    @classmethod
+    def of(cls, model: Model) -> "Original":
+        is_bundled = not os.path.exists(model.file) and os.path.exists(MODELS / model.file)
+        return cls(model, MODELS if is_bundled else Path(model.file).absolute().parent)
+
+
+def check_model_path(path: Path) -> None:
+    if path.suffix.lower() != ".frac":
+        raise UsageError(f"the fitted model is a .frac file, so end its name in .frac, not {path.name}")
+
+
+def save_model(
+    original: Original | None,
+    path: Path,
+    params: Mapping[str, float],
+    initial: Mapping[str, float],
+    remarks: Sequence[str],
+) -> None:
+    """`remarks` become comments at the top, in place of those from an earlier fit."""
+    from fracdsl.studies.fitting.rewriting import rewritten
+
+    check_model_path(path)
+    if original is None:
+        raise UsageError("a compiled module has no .frac text to save. Fit the model that `fracdsl.load` gives.")
+    if not os.path.isdir(path.parent):
+        raise FracError(f"cannot write {path}: there is no folder {path.parent}")
+    values = dict(params) | {f"{key}(0)": value for key, value in initial.items()}
+    body = rewritten(original.model, values, original.folder, path.parent)
+    text = "".join(f"{_MARK}{printable(remark)}\n" for remark in remarks) + "\n" + _EARLIER_FIT.sub("", body)
+    _check_same(original.model, params, initial, text, path)
+    write_text(path, text)
+
+
+def _check_same(model: Model, params: Mapping[str, float], initial: Mapping[str, float], text: str, path: Path) -> None:
+    """A value may also fix a bound, an index or the time span, which a solve with that value set does not follow."""
+    from fracdsl.language.loading import parse_model
+
+    problem = f"cannot save {path}: with these values written in,"
+    try:
+        saved = compile_model(parse_model(text, str(path), path.parent))
+    except ModelError as error:
+        raise FracError(f"{problem} the model has a fault: {error.diagnostics[0].message}") from None
+    fitted = compile_model(model)
+    tables = []
+    for module, const in (
+        (fitted, settings_of(fitted).constants(params, initial)),
+        (saved, settings_of(saved).constants({}, {})),
+    ):
+        settings, start = settings_of(module), module._SPAN[0] if module._SPAN else 0.0
+        positions = sorted((settings.parameters | settings.initial).items())
+        tables.append(([name for name, _ in positions], np.nan_to_num([start, *(const[i] for _, i in positions)])))
+    (names, values), (saved_names, saved_values) = tables
+    if names != saved_names or not np.allclose(values, saved_values, rtol=1e-12, atol=0):
+        raise FracError(f"{problem} the model would differ from the one that was fitted")

@@ -1,0 +1,75 @@
+"""The search for the best fit, from several starts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fracdsl.studies.fitting.predictions import Predictor
+from fracdsl.studies.fitting.problem import Point, Problem, descend
+from fracdsl.studies.fitting.unknowns import Array
+
+Progress = Callable[[str, int, int], None]  # what is being done, how many are done, and of how many
+_TRIALS_PER_START = 12
+_NEGLIGIBLE = 1e-6  # in misfit
+
+
+def explore(problem: Problem, start: Array, starts: int, seed: int, progress: Progress) -> list[Point]:
+    """The optima that are reached from `start` and from the best of a seeded sample, best first."""
+    first = problem.at(start)
+    trials: list[Point] = []
+    if len(problem.moving) and (starts > 1 or not first.solved):
+        sample = _scatter(problem, first.x, _TRIALS_PER_START * max(starts, 4), np.random.default_rng(seed))
+        trials = sorted(map(problem.at, sample), key=lambda point: point.misfit)
+    chosen = [point for point in (first, *trials) if point.solved][:starts]
+    optima = []
+    for done, point in enumerate(chosen):
+        progress("searching", done, len(chosen))
+        optima.append(descend(problem, point, 1e-6, 40 + 10 * len(problem.moving)))
+    # Among equally good fits, that from the model's own values is the least surprising.
+    return sorted(optima, key=lambda point: point.misfit - 1e-3 * (point is optima[0]))
+
+
+def _scatter(problem: Problem, start: Array, count: int, random: np.random.Generator) -> Array:
+    """A Latin hypercube: half of it near the start, and half over all that the bounds allow."""
+    halves = []
+    for is_wide in (False, True):
+        strata = random.permuted(np.tile(np.arange(count // 2), (len(start), 1)), axis=1)
+        shares = (strata + random.random(strata.shape)) / (count // 2)
+        halves.append([_values(problem, start, position, row, is_wide) for position, row in enumerate(shares)])
+    return np.hstack(halves).T
+
+
+def _values(problem: Problem, start: Array, position: int, shares: Array, is_wide: bool) -> Array:
+    low, high, value = (float(array[position]) for array in (problem.low, problem.high, start))
+    unknown, factor = problem.free[position], 100 if is_wide else 4
+    if unknown.sets_order:
+        reach = 0.6 if is_wide else 0.25
+        low, high = max(low, value - reach), min(high, value + reach)
+    if low == high or unknown.sets_order or (is_wide and np.isfinite(high - low)):
+        return low + shares * (high - low)
+    if value == 0 or (is_wide and low < 0 < high):
+        reach = unknown.size * factor ** abs(2 * shares - 1) - unknown.size
+        return np.clip(np.where((shares < 0.5) & (low < 0) | (high == 0), -reach, reach), low, high)
+    least, most = np.clip([value / factor, value * factor], low, high)
+    spread: Array = least * (most / least) ** shares
+    return spread
+
+
+def polish(problem: Problem, fine: Predictor, point: Point) -> Point:
+    """Finish with accurate solves and derivatives, and put a value that presses on a bound exactly there."""
+    precise = replace(problem, predictor=fine)
+    start = precise.at(point.x)
+    if not start.solved:
+        precise, start = problem, point
+    best = descend(precise, start, 1e-12, 60 + 20 * len(problem.moving))
+    for position in problem.moving:
+        bound = min(problem.low[position], problem.high[position], key=lambda limit: abs(limit - best.x[position]))
+        if 0 < abs(bound - best.x[position]) < 1e-3 * min(problem.sizes[position], abs(bound) or np.inf):
+            held = precise.holding(position, bound)
+            moved = held.at(best.x)
+            if moved.misfit < best.misfit + 1:
+                moved = descend(held, moved, 1e-12, 20)
+            if moved.misfit < best.misfit + _NEGLIGIBLE:
+                precise, best = held, replace(moved, converged=best.converged or moved.converged)
+    return best
