@@ -43,7 +43,8 @@ def wanted_formula(sbml: libsbml.Model, name: str, as_amount: bool) -> list[str]
     if species is None:
         return [name]
     size = sbml.getCompartment(species.getCompartment())
-    is_amount = species.getHasOnlySubstanceUnits() or size.getSpatialDimensionsAsDouble() == 0
+    is_point = size.getSpatialDimensionsAsDouble() == 0 and not size.isSetSize()
+    is_amount = species.getHasOnlySubstanceUnits() or is_point
     return [name] if is_amount == as_amount else [name, "/" if is_amount else "*", size.getId()]
 
 

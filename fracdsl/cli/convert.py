@@ -45,7 +45,10 @@ def convert(
         model = from_sbml(path)
     else:
         model = load_model(source)
-    write_text(output, _text(model, output))
+    text = _text(model, output)
+    if suffix == ".frac" and _is_someones_work(output, text):
+        raise FracError(f"{output} exists, and convert did not write it. Remove it, or give the output another name.")
+    write_text(output, text)
     notice(f"wrote {output}")
 
 
@@ -54,6 +57,15 @@ def _same_file(one: Path, other: Path) -> bool:
         return one.samefile(other)
     except OSError:
         return False
+
+
+def _is_someones_work(output: Path, text: str) -> bool:
+    """A model that comes back from SBML has lost its comments, indices and claims, so the original must stay."""
+    from fracdsl.files import is_file, read_bytes
+    from fracdsl.formats.sbml import HEADING
+
+    old = read_bytes(output) if is_file(output) else b""
+    return b"=" in old and old != text.encode() and not old.startswith(HEADING.encode())
 
 
 def _is_sbml(path: Path) -> bool:

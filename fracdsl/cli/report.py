@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fracdsl.cli.options import ModelArgument, SetOption, parse_settings
+from fracdsl.cli.options import ModelArgument, SetOption, parse_number, parse_settings
 from fracdsl.errors import UsageError
 
 
@@ -13,6 +13,9 @@ def report(
     model: ModelArgument,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
     settings: SetOption = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="T", help="End the plots here, not where the model says.")
+    ] = None,
 ) -> None:
     """Write one offline HTML page with a model's equations, diagram, analysis and plots."""
     from fracdsl.cli.console import load_model, notice
@@ -21,9 +24,10 @@ def report(
     if output.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"a report is a web page, so end its name in .html, not {output.name}")
     params, initial = parse_settings(settings)
+    end = None if until is None else parse_number(until, "--until")
     loaded = load_model(model)
 
     from fracdsl.presentation.report.page import report_html
 
-    write_text(output, report_html(loaded, params=params, initial=initial))
+    write_text(output, report_html(loaded, params=params, initial=initial, until=end))
     notice(f"wrote {output}")

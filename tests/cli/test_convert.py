@@ -51,6 +51,16 @@ def test_a_refusal_leaves_the_output_as_it_was(cli):
     assert Path("out.frac").read_text() == "mine"
 
 
+def test_replaces_a_conversion_but_not_a_model_that_someone_wrote(cli, sbml):
+    Path("out.frac").write_text("# Converted from old.xml.\nx' = -x")
+    assert cli("convert", "decay.xml", "-o", "out.frac").code == 0
+    assert fracdsl.load("out.frac").states == ("A", "B")
+    Path("out.frac").write_text("x' = -x  # mine")
+    result = cli("convert", "decay.xml", "-o", "out.frac")
+    assert result.code == 1 and "convert did not write it" in result.err
+    assert Path("out.frac").read_text() == "x' = -x  # mine"
+
+
 @pytest.mark.parametrize("output", ["decay.xml", "./decay.xml", "link.frac"])
 def test_never_overwrites_the_input(output, cli, sbml):
     Path("link.frac").hardlink_to("decay.xml")

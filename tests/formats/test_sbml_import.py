@@ -40,7 +40,14 @@ def with_stoichiometry_math():
     return sbml
 
 
+def with_a_point_that_has_a_size():
+    sbml = decay()
+    sbml.model.getCompartment("cell").setSpatialDimensions(0)
+    return sbml
+
+
 MODELS = {
+    "point with a size": with_a_point_that_has_a_size,
     "stoichiometry": lambda: decay().species("C", 1).reaction("s", [("A", 2), "B", "A"], [("C", 1.5), "B"], "A*B"),
     "two compartments": lambda: (
         decay().compartment("blood", 7).species("C", 1, compartment="blood").reaction("s", ["B"], ["C"], "B - C")

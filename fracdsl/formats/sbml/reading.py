@@ -186,7 +186,7 @@ class _Reader:
         if compartment is None:
             raise Unsupported(INVALID, f"there is no compartment {species.getCompartment()}")
         size = Symbol(compartment.getId())
-        if not species.getHasOnlySubstanceUnits() and compartment.getSpatialDimensionsAsDouble() != 0:
+        if not species.getHasOnlySubstanceUnits() and self._has_size(compartment):
             quantity.per = compartment.getId()
         quantity.floating = not (species.getBoundaryCondition() or species.getConstant())
         if quantity.name in self._assigned:
@@ -197,6 +197,11 @@ class _Reader:
         elif species.isSetInitialConcentration():
             concentration = finite(species.getInitialConcentration())
             quantity.start = concentration if quantity.per else algebra.times(concentration, size)
+
+    def _has_size(self, compartment: Any) -> bool:
+        """A point has none, and so holds amounts, unless a Level 3 file gives it one."""
+        is_given = compartment.isSetSize() or compartment.getId() in self._assigned
+        return bool(compartment.getSpatialDimensionsAsDouble() != 0 or (compartment.getLevel() > 2 and is_given))
 
     def _target(self, name: str) -> Quantity:
         quantity = self.network.quantities.get(name)

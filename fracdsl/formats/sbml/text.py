@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from fracdsl.errors import printable
-from fracdsl.formats.sbml import algebra
+from fracdsl.formats.sbml import HEADING, algebra
 from fracdsl.formats.sbml.network import CLOCK, Namespace, Network, Quantity
 from fracdsl.model import initial_name, slope_name
 from fracdsl.symbolic import nodes
@@ -100,7 +100,7 @@ class _Layout:
         return "\n\n".join(filter(None, (_aligned(list(section)) for section in sections))) + "\n"
 
     def _heading(self, file: str) -> Iterator[Line]:
-        yield f"# Converted from {printable(file)}. Its notes, units and annotations are not carried over.", ""
+        yield f"{HEADING} {printable(file)}. Its notes, units and annotations are not carried over.", ""
         for old, new in self._show.renamed.items():
             yield f"# The id {old} is {new} here.", ""
         if self._network.title.strip():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sympy import Symbol
 
-from fracdsl.errors import FracError, FracWarning, SolveError
+from fracdsl.errors import FracError, FracWarning, SolveError, UsageError
 from fracdsl.model import Clause, Domain, Model, Variable
 from fracdsl.simulation.solving import solve
 from fracdsl.solver.solution import Solution
@@ -27,11 +27,13 @@ class Runs:
     problems: list[str]
 
 
-def solve_at_several_orders(model: Model, params: Values, initial: Values) -> Runs:
-    if model.span is None:
-        return Runs(None, [], None, "", ["the model has no `time` statement, so there are no plots"])
+def solve_at_several_orders(model: Model, params: Values, initial: Values, until: float | None) -> Runs:
+    if model.span is None and until is None:
+        return Runs(None, [], None, "", ["there are no plots without a span: add `time 0 to 100` or give --until"])
     try:
-        own, problems, finished = _attempt(model, params, initial)
+        own, problems, finished = _attempt(model, params, initial, until)
+    except UsageError:
+        raise
     except FracError as error:  # such as a missing value, which no other order would mend
         return Runs(None, [], None, "", [str(error)])
     orders = set(own.orders.tolist()) if own is not None else set()
@@ -43,7 +45,7 @@ def solve_at_several_orders(model: Model, params: Values, initial: Values) -> Ru
         if all(low <= order <= high for name in names for low, high in variant.variables[name].bounds.values()):
             kept = {name: value for name, value in params.items() if name.partition("[")[0] not in names}
             try:
-                solution, found, _ = _attempt(variant, kept | dict.fromkeys(names, order), initial)
+                solution, found, _ = _attempt(variant, kept | dict.fromkeys(names, order), initial, until)
             except FracError as error:
                 solution, found = None, [str(error)]
             problems += [f"at order {order:g}: {problem}" for problem in found if problem not in problems]
@@ -59,12 +61,14 @@ def solve_at_several_orders(model: Model, params: Values, initial: Values) -> Ru
     )
 
 
-def _attempt(model: Model, params: Values, initial: Values) -> tuple[Solution | None, list[str], bool]:
+def _attempt(
+    model: Model, params: Values, initial: Values, until: float | None
+) -> tuple[Solution | None, list[str], bool]:
     """The solution as far as it goes, what went wrong, and whether it reached the end."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FracWarning)
         try:
-            solution, failure = solve(model, params=params, initial=initial), []
+            solution, failure = solve(model, params=params, initial=initial, until=until), []
         except SolveError as error:
             solution, failure = error.solution, [str(error)]
     remarks = [str(warning.message) for warning in caught if issubclass(warning.category, FracWarning)]

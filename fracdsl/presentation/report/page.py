@@ -36,15 +36,19 @@ _MOST_SOURCE = 200_000  # characters
 
 
 def report_html(
-    model: Model, *, params: Mapping[str, float] | None = None, initial: Mapping[str, float] | None = None
+    model: Model,
+    *,
+    params: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+    until: float | None = None,
 ) -> str:
     """The page. A part that cannot be worked out says why, on the page and in a warning."""
     params, initial = resolve_settings(compile_model(model), params, initial)
     settings = {**params, **{name if name.endswith(")") else f"{name}(0)": x for name, x in initial.items()}}
     printer = mathml.web_printer(model)
     sheet = typeset(model, printer, settings)
+    runs = solve_at_several_orders(model, params, initial, until)
     analysis, notes = _analysed(model, params, initial)
-    runs = solve_at_several_orders(model, params, initial)
     for problem in runs.problems:
         warn(problem)
     formatter = HtmlFormatter(cssclass="source", linenos="inline", style="friendly")
