@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from sympy import Add, Expr, Mul
 
@@ -73,7 +74,7 @@ def any_of(conditions: Iterable[Expr]) -> Expr:
     return _joined(Or, conditions, FALSE, TRUE)
 
 
-def _joined(operation: type, conditions: Iterable[Expr], neutral: Expr, decisive: Expr) -> Expr:
+def _joined(operation: Any, conditions: Iterable[Expr], neutral: Expr, decisive: Expr) -> Expr:
     parts = (part for c in conditions for part in (c.args if type(c) is operation else (c,)))
     kept = list(dict.fromkeys(part for part in parts if part != neutral))
     if decisive in kept:

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
 from sympy import Symbol
 
 from fracdsl.errors import FracError, FracWarning, SolveError, UsageError
@@ -80,7 +79,7 @@ def _other_orders(own: float | None) -> list[float]:
     """Those that papers show, or else some between the model's and 1."""
     if own is None or 0.8 <= own <= 1.1:
         return [order for order in _USUAL_ORDERS if order != own]
-    return np.linspace(own, 1, 4)[1:].round(2).tolist()
+    return [round(own + (1 - own) * third / 3, 2) for third in (1, 2, 3)]
 
 
 def _order_parameters(model: Model) -> list[str]:
