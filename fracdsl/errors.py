@@ -1,14 +1,17 @@
 """Errors, warnings and the diagnostics that they carry."""
 
+import contextlib
 import importlib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
 _EXCERPT_WIDTH = 120
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 @dataclass(frozen=True)
@@ -87,10 +90,24 @@ class FracWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a `FracWarning` that points at the first caller outside this package."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     level, frame = 2, sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "fracdsl":
         level, frame = level + 1, frame.f_back
     warnings.warn(message, FracWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather the texts given to `warn` instead of issuing them. Other threads are not affected."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

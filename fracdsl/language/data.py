@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from sympy import Expr, Integer
 
-from fracdsl.errors import DataError
+from fracdsl.errors import DataError, collected_warnings
 from fracdsl.files import is_file, read_bytes, table_path
 from fracdsl.language.context import Context, Scope
 from fracdsl.language.syntax import Node
@@ -51,7 +51,9 @@ def translate_table(context: Context, node: Node, scope: Scope) -> Expr:
     _require_indices(context, node, scope, "a table")
     context.check_size(scope.size, node)
     with _reading(context, node) as (path, column):
-        values = read_array(path, [index.labels for index in scope.indices.values()], column)
+        values = read_array(
+            path, [index.labels for index in scope.indices.values()], column, indices=list(scope.indices)
+        )
     return _stored(context, node, scope, values)
 
 
@@ -89,7 +91,10 @@ def _reading(context: Context, call: Node) -> Iterator[tuple[Path, str | None]]:
         if not is_file(path):
             raise DataError(f"there is no file {path}")
         context.tables[written] = hashlib.sha256(read_bytes(path)).hexdigest()
-        yield path, call.args[2].text if len(call.args) > 2 else None
+        with collected_warnings() as doubts:
+            yield path, call.args[2].text if len(call.args) > 2 else None
+        for doubt in doubts:
+            context.report.add("W008", call, doubt, "")
     except DataError as error:
         help = "Mend the table, or this line. Its path is relative to the model's file."
         raise context.report.reject("E408", call, str(error), help) from None

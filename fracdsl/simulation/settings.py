@@ -51,7 +51,7 @@ class Settings:
         self._unset = [module.PARAMETERS[i] for i in np.flatnonzero(np.isnan(self.values[: len(self.parameters)]))]
         self._unstarted = [self.states[i] for i in module._WITHOUT_INITIAL]
         self._derived, self._hints, self._outputs = module._DERIVED, module._HINTS, module.OUTPUTS
-        self._derive = module._derive
+        self._derive, self._start = module._derive, (module._SPAN or (0.0,))[0]
 
     def resolve(self, params: Overrides, initial: Overrides) -> tuple[dict[str, float], dict[str, float]]:
         values = self._elements(params, self.parameters, "params")
@@ -106,10 +106,18 @@ class Settings:
     def _spelled(self, typed: str, known: dict[str, int]) -> str:
         """Labels are kept as the model has them, which may not be the canonical spelling."""
         name = option_name(typed)
-        name = name.removesuffix("(0)") if known is self.initial else name
+        name = self._without_start_time(name) if known is self.initial else name
         if "[" in name and name not in known:
             return next((other for other in known if option_name(other) == name), name)
         return name
+
+    def _without_start_time(self, name: str) -> str:
+        state, bracket, time = name.removesuffix(")").rpartition("(")
+        if not bracket or not name.endswith(")"):
+            return name
+        if time != "0" and _number(f"the time in {name}", time) != self._start:
+            raise FracError(f"{name} is no initial value, since the model starts at t = {self._start:g}")
+        return state
 
     def _family(self, name: str, value: Any, known: dict[str, int]) -> dict[str, float]:
         family, prime = name.removesuffix("'"), name.endswith("'")

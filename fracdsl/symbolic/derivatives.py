@@ -59,7 +59,9 @@ def partial(expression: Expr, variable: Expr, varies: Callable[[Expr], bool]) ->
     if kind is Mul:
         return add(_product_term(args, i, slope) for i, slope in enumerate(inner) if slope is not ZERO)
     if kind is Pow:
-        return add([_by_base(*args, inner[0]), _chain(nodes.Times(expression, make(sympy.log, args[0])), inner[1])])
+        return add(
+            [_by_base(args[0], args[1], inner[0]), _chain(nodes.Times(expression, make(sympy.log, args[0])), inner[1])]
+        )
     if kind is nodes.If:
         return nodes.If(args[0], inner[1], inner[2])
     if kind in (nodes.Min, nodes.Max):
