@@ -50,7 +50,7 @@ def _draw_fit(axes: Axes, curve: Curve) -> None:
     axes.plot(series.times, series.values, label="data", zorder=3, **_dots(curve))
     axes.plot(curve.times, curve.fitted, label="fit", **figures.line_style(0))
     if curve.order_one is not None:
-        axes.plot(curve.times, curve.order_one, label="fit at order 1", **figures.line_style(1) | {"linewidth": 1.1})
+        axes.plot(curve.times, curve.order_one, label="fit at order 1", zorder=1.9, **figures.line_style(1))
     low, high = axes.get_ylim()
     axes.fill_between(curve.times, *curve.band, color=blue, alpha=0.3, linewidth=0, label="95% band of fit")
     axes.fill_between(curve.times, *curve.scatter, color=blue, alpha=0.1, linewidth=0, label="95% band of data")

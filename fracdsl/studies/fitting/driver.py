@@ -90,11 +90,11 @@ def fit(
 def _compiled(model: Model | ModuleType | str | os.PathLike[str]) -> tuple[ModuleType, Original | None]:
     if isinstance(model, ModuleType):
         return model, None
-    if isinstance(model, str | os.PathLike):
-        from fracdsl.language.loading import load
+    if isinstance(model, Model):
+        return compile_model(model), Original.of(model)
+    from fracdsl.language.loading import load
 
-        model = load(model)
-    return compile_model(model), Original.of(model)
+    return _compiled(load(model))
 
 
 def pose(unknowns: Unknowns, observations: Observations, kind: type[Likelihood]) -> Problem:

@@ -13,7 +13,7 @@ from fracdsl.studies.fitting.results import Estimate
 from fracdsl.studies.fitting.search import Progress
 from fracdsl.studies.fitting.unknowns import Unknown
 
-_TOO_FINE = 1e-5  # a relative error at which the profile would measure the solver, and the model is linear anyway
+_TOO_FINE = 1e-5  # a relative scatter at which the profile would measure the solver, and the model is linear anyway
 _WIDE_ORDERS = 0.5
 
 
@@ -47,14 +47,20 @@ def _profiled(
 ) -> Estimate:
     value, error = float(best.x[position]), float(curvature.errors[position])
     bounds = float(problem.low[position]), float(problem.high[position])
-    if 0 < error < _TOO_FINE * abs(value):
+    scatter = np.sqrt(problem.likelihood.variance(best.mean, best.spread).sum()) / (np.linalg.norm(best.mean) or 1)
+    if scatter < _TOO_FINE and 0 < error < 0.01 * max(abs(value), problem.sizes[position]):
         reach = error * problem.likelihood.quantile(curvature.rank)
         low, high = max(value - reach, bounds[0]), min(value + reach, bounds[1])
     else:
         low, high = profiler.limit(position, -1, best), profiler.limit(position, 1, best)
     margin = 0.05 * (high - low) + 1e-3 * abs(value) if math.isfinite(high - low) else 0.0
     apart = [point for point in rivals if not low - margin <= point.x[position] <= high + margin]
+    if not apart and position in profiler.cut_short:
+        return Estimate(value, None, (low, high), "weak", "its interval ends where the model can no longer be solved")
     if not apart:
+        # Where bounds or a bent valley make the two disagree, it is the curvature that misleads.
+        implied = (high - low) / (2 * problem.likelihood.quantile(curvature.rank))
+        error = error if implied / 2 < error < implied * 2.5 else implied
         return _judged(problem.free[position], value, error, (low, high), bounds)
     apart.sort(key=lambda point: point.x[position])
     low = min(low, profiler.limit(position, -1, apart[0]))

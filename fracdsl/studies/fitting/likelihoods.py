@@ -187,7 +187,7 @@ def _likeliest_size(counts: Array, mean: Array) -> float:
         return _binomial_misfit(counts, mean, math.exp(log_size))
 
     # The misfit levels off towards Poisson, where a search over the whole range would lose its way.
-    grid = np.linspace(*np.log(_SIZES), 9)
+    grid = np.log(np.geomspace(*_SIZES, 9))
     best = int(np.argmin([misfit(point) for point in grid]))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     return math.exp(optimize.minimize_scalar(misfit, bounds=bounds, options={"xatol": 1e-6}).x)

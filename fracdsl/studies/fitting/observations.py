@@ -95,7 +95,7 @@ def read_observations(
             f"say what the data measure, with --observe NAME=COLUMN. The model has {listing(known.values())}, "
             f"and the columns are {listing(map(shown, table.columns))}."
         )
-    wanted = [(_quantity(name, column, known), table.find(column)) for name, column in (*levels, *changes)]
+    wanted = [(_quantity(name, column, known, table), table.find(column)) for name, column in (*levels, *changes)]
     positions = [position for _, position in wanted]
     for position in positions:
         if positions.count(position) > 1:
@@ -113,13 +113,13 @@ def read_observations(
     return Observations(table.name, series, table.columns[clock.position], clock.meaning)
 
 
-def _quantity(typed: str, column: str, known: Mapping[str, str]) -> str:
+def _quantity(typed: str, column: str, known: Mapping[str, str], table: Table) -> str:
     name = option_name(typed)
     if name in known:
         return known[name]
     if elements := [other for other in known.values() if split_element(other)[0] == name]:
         hint = f" Observe an element, such as {elements[0]}, or define an output for the sum."
-    elif option_name(column) in known:
+    elif option_name(column) in known and typed in table.columns:
         hint = f" The model's name comes first: {column}={typed}."
     elif not split_element(name)[0].isidentifier():
         hint = f" Define it as an output in the model: `observed = {typed}`."
@@ -191,8 +191,8 @@ def _interval_starts(table: Table, clock: Clock, start: float) -> Array:
         if len(long) and np.mean(abs(gaps / usual - 1) < _UNEVEN - 1) >= 0.75:
             row = int(np.flatnonzero(clock.times == marks[long[0] + 1])[0])
             warn(
-                f"{table.place(row, clock.position)}this row's count is taken to cover {gaps[long[0]]:g} units of time, "
-                f"where most cover {usual:g}. If rows are missing, add them with empty cells."
+                f"{table.place(row, clock.position)}this row's count is taken to cover {gaps[long[0]]:g} units of "
+                f"time, where most cover {usual:g}. If rows are missing, add them with empty cells."
             )
-    before = np.concatenate([[first], marks])[np.searchsorted(marks, clock.times)]
+    before: Array = np.concatenate([[first], marks])[np.searchsorted(marks, clock.times)]
     return np.maximum(before, start)

@@ -41,6 +41,7 @@ class Profiler:
         self._problem, self._best, self._curvature, self._may_improve = problem, best, curvature, may_improve
         self._scale = Scale(best.x, problem.sizes)
         self._floor = min(problem.at(best.x).misfit, best.misfit + 1e-3)
+        self.cut_short: set[int] = set()  # values whose interval ends where the model can no longer be solved
         self.allowance = problem.likelihood.allowance(curvature.rank)
 
     def limit(self, position: int, side: int, origin: Point) -> float:
@@ -80,11 +81,13 @@ class Profiler:
                     # A jump here may only mean that the other values were fitted from too far away.
                     again = self._station(position, inner, outer.distance, heading)
                     if again.height >= goal or outer.distance == room:
-                        return outer.distance
+                        break
                     inner, outer, distance = again, None, 1.2 * again.distance
                     continue
                 margin = width * (0.02 if outer.height < 2 * goal else 0.25)
                 distance = min(max(_crossing(inner, outer, goal), inner.distance + margin), outer.distance - margin)
+        if outer is not None and math.isinf(outer.height):
+            self.cut_short.add(position)
         return room if outer is None else outer.distance
 
     def _first_step(self, position: int, side: int) -> tuple[float, Array]:

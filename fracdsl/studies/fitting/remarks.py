@@ -59,7 +59,7 @@ def _on_series(series: Series, mean: Array, residuals: Array, are_counts: bool) 
         return
     correlation = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
     if correlation > max(0.3, -special.ndtri(_RARE) / math.sqrt(count)):
-        is_total = series.since is None and (np.diff(series.values) >= 0).all()
+        is_total = series.since is None and bool((np.diff(series.values) >= 0).all())
         yield (
             f"Neighbouring residuals of {column} are alike (correlation {correlation:.2f}), so the model misses "
             "a pattern. The intervals are too narrow, and any p-value is too small."

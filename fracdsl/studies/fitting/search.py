@@ -49,8 +49,8 @@ def _values(problem: Problem, start: Array, position: int, shares: Array, is_wid
     if low == high or unknown.sets_order or (is_wide and np.isfinite(high - low)):
         return low + shares * (high - low)
     if value == 0 or (is_wide and low < 0 < high):
-        reach = unknown.size * factor ** abs(2 * shares - 1) - unknown.size
-        return np.clip(np.where((shares < 0.5) & (low < 0) | (high == 0), -reach, reach), low, high)
+        away = unknown.size * (factor ** abs(2 * shares - 1) - 1)
+        return np.clip(np.where((shares < 0.5) & (low < 0) | (high == 0), -away, away), low, high)
     least, most = np.clip([value / factor, value * factor], low, high)
     spread: Array = least * (most / least) ** shares
     return spread
