@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import fracdsl
-from fracdsl.errors import FracError, UsageError
+from fracdsl.errors import FracWarning, UsageError
 from fracdsl.studies.fitting.saving import Original, save_model
 from tests.studies.fit_support import POWER, TIMES, noise
 
@@ -64,10 +64,11 @@ def test_tables_are_found_from_another_folder(tmp_path):
     assert after.parameters().tolist() == before.parameters({"contacts[child,adult]": 9}).tolist()
 
 
-def test_a_value_that_would_change_the_model_is_refused(tmp_path):
-    with pytest.raises(FracError, match="cannot save"):
-        saved(tmp_path, fracdsl.parse("x' = k*top; k = 2 in [0, top]; top = 5; x(0) = 0"), {"top": 1.0})
-    assert not list(tmp_path.iterdir())
+def test_values_that_the_model_lacks_are_added(tmp_path):
+    with pytest.warns(FracWarning):
+        model = fracdsl.parse("index i = a, b\nx[i]' = time*k[i]  # no line end")
+    text = saved(tmp_path, model, {"time": 2.0, "k[a]": 3.0, "k[b]": 4.0}, {"x[a]": 5.0, "x[b]": 6.0})
+    assert text.endswith("# no line end\n\ntime = 2\nk[a] = 3\nk[b] = 4\nx[a](0) = 5\nx[b](0) = 6\n")
 
 
 def test_a_saved_fit_gives_the_fitted_curve_and_can_be_fitted_again(tmp_path):

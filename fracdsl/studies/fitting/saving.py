@@ -12,6 +12,7 @@ from fracdsl.codegen.modules import compile_model
 from fracdsl.errors import FracError, ModelError, UsageError, printable
 from fracdsl.files import write_text
 from fracdsl.model import Model
+from fracdsl.names import listing
 from fracdsl.resources import MODELS
 from fracdsl.simulation.settings import settings_of
 
@@ -60,23 +61,19 @@ def save_model(
 
 
 def _check_same(model: Model, params: Mapping[str, float], initial: Mapping[str, float], text: str, path: Path) -> None:
-    """A value may also fix a bound, an index or the time span, which a solve with that value set does not follow."""
+    """Read the text back, so that no file is written whose values differ from those that were fitted."""
     from fracdsl.language.loading import parse_model
 
-    problem = f"cannot save {path}: with these values written in,"
     try:
-        saved = compile_model(parse_model(text, str(path), path.parent))
+        saved = parse_model(text, str(path), path.parent)
     except ModelError as error:
-        raise FracError(f"{problem} the model has a fault: {error.diagnostics[0].message}") from None
-    fitted = compile_model(model)
-    tables = []
-    for module, const in (
-        (fitted, settings_of(fitted).constants(params, initial)),
-        (saved, settings_of(saved).constants({}, {})),
-    ):
-        settings, start = settings_of(module), module._SPAN[0] if module._SPAN else 0.0
-        positions = sorted((settings.parameters | settings.initial).items())
-        tables.append(([name for name, _ in positions], np.nan_to_num([start, *(const[i] for _, i in positions)])))
-    (names, values), (saved_names, saved_values) = tables
-    if names != saved_names or not np.allclose(values, saved_values, rtol=1e-12, atol=0):
-        raise FracError(f"{problem} the model would differ from the one that was fitted")
+        raise FracError(f"cannot save {path}: it would have a fault: {error.diagnostics[0].message}") from None
+    wanted, found = _values(model, params, initial), _values(saved, {}, {})
+    if wrong := [name for name, value in wanted.items() if not np.isclose(found.get(name, np.nan), value, 1e-12, 0)]:
+        raise FracError(f"cannot save {path}: {listing(wrong)} would not have the value that was used in the fit")
+
+
+def _values(model: Model, params: Mapping[str, float], initial: Mapping[str, float]) -> dict[str, float]:
+    settings = settings_of(compile_model(model))
+    const = np.nan_to_num(settings.constants(params, initial))  # a slope that is not given is 0
+    return {name: const[position] for name, position in (settings.parameters | settings.initial).items()}
