@@ -7,20 +7,34 @@ goes into huge integers rather than calls.
 
 import inspect
 import sys
+import threading
 import time
 from collections.abc import Callable
 from types import FrameType
 from typing import TypeVar
 
+import sympy
+from sympy.polys.polyerrors import BasePolynomialError
+
 T = TypeVar("T")
 
 _CALLS_A_SECOND = 1_000_000  # about what SymPy makes while it is traced
-_CPU_ALLOWANCE = 3  # so that a slower machine still reaches the count first
+_CPU_ALLOWANCE = 2  # so that a slower machine still reaches the count first
 _CHECK_EVERY = 64
+# SymPy raises TypeError for a comparison that it cannot decide, and ValueError for one with NaN.
+_FAILURES = (BasePolynomialError, NotImplementedError, ArithmeticError, TypeError, ValueError)
 
 
 class _Spent(BaseException):
     """No Exception, so that SymPy's own handlers let it pass."""
+
+    def __init__(self, meter: "_Meter | None" = None) -> None:
+        self._meter = meter
+
+    def __del__(self) -> None:
+        # Python stops tracing when a trace function raises, and a bare `except` in mpmath may then swallow this.
+        if self._meter and self._meter.thread == threading.get_ident():
+            sys.settrace(self._meter.tracer())
 
 
 class Budget:
@@ -29,6 +43,7 @@ class Budget:
     def __init__(self, seconds: float) -> None:
         self.seconds = self._left = seconds
         self.cut_short: list[str] = []
+        sympy.Symbol("x") + 1  # SymPy imports more of itself for its first sum, which is no work of ours
 
     def attempt(self, purpose: str, work: Callable[[], T], share: float = 1.0) -> T | None:
         """The result of `work`, or None if it needs more than its share of the whole or SymPy cannot do it."""
@@ -40,26 +55,22 @@ class Budget:
             sys.settrace(meter.tracer())
             return work()
         except (_Spent, RecursionError, MemoryError):
+            meter.thread = None
             if purpose and purpose not in self.cut_short:
                 self.cut_short.append(purpose)
             return None
-        except _sympy_failures():
+        except _FAILURES:
             return None
         finally:
+            meter.thread = None
             sys.settrace(tracer)
             self._left -= meter.used()
-
-
-def _sympy_failures() -> tuple[type[Exception], ...]:
-    from sympy.polys.polyerrors import BasePolynomialError
-
-    # SymPy raises TypeError for a comparison that it cannot decide, and ValueError for one with NaN.
-    return (BasePolynomialError, NotImplementedError, ArithmeticError, TypeError, ValueError)
 
 
 class _Meter:
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
+        self.thread: int | None = threading.get_ident()  # None once the work has ended
         self._calls = 0
         self._start = time.thread_time()
 
@@ -78,7 +89,7 @@ class _Meter:
             self._calls += _CHECK_EVERY
             if self.used() > self.seconds:
                 if _can_stop(frame):
-                    raise _Spent
+                    raise _Spent(self)
                 countdown, self._calls = 1, self._calls - _CHECK_EVERY
 
         return on_call

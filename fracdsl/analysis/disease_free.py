@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import BDF
 
 from fracdsl.analysis.infection import UndefinedError
-from fracdsl.analysis.newton import Steady
+from fracdsl.analysis.newton import Steady, steady_from
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.system import Linearised, System, cleaned, scale_of
 from fracdsl.names import listing
@@ -21,7 +21,6 @@ class Rest:
     state: Array
     start: Array
     steady: Steady
-    laws: Array  # with the counters that come to rest
     growing: Array  # for each state, whether it is a counter that does not
     affine: bool
     reached: bool  # False if the solution of order 1 circles around it
@@ -33,20 +32,18 @@ def disease_free_state(system: System, constants: Array, start: Array, infected:
     _check_stays_free(system, survey, infected)
     uninfected = np.setdiff1d(np.arange(system.size), infected)
     free = np.intersect1d(uninfected, system.core)
-    laws = system.conservation_laws(survey, free)
-    steady = Steady(system, constants, free, laws, laws @ start)
+    steady = steady_from(system, constants, survey, free, start)
     affine = _is_affine(system, survey, free)
     if not free.size or steady.holds(start[:, None])[0]:
         state, reached = start.copy(), True
     else:
         state, reached = (_affine_limit(steady, start), True) if affine else settle(steady, start)
-    rates, flux = system.rates(state, constants)
-    _check_usable(system, state, rates)
-    growing = system.counters & (np.abs(rates) > 1e-9 * flux)
+    _check_usable(system, state, system.rates(state, constants)[0])
+    growing = system.growing(state, constants)
     if system.counters.any():
         laws = system.conservation_laws(survey, uninfected[~growing[uninfected]])
         state = with_counters(system, state, laws, start)
-    return Rest(state, start, steady, laws, growing, affine, reached)
+    return Rest(state, start, steady, growing, affine, reached)
 
 
 def with_counters(system: System, state: Array, laws: Array, start: Array) -> Array:

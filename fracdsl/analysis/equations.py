@@ -44,6 +44,8 @@ class Equations:
         self.defaults = np.array(list(defaults.values()), dtype=float)
         self.slot = {symbol.name: i for i, symbol in enumerate(self.constants)}
         self.varying = self.dependents(self.states)
+        self.timed = self.dependents([nodes.TIME])
+        self.orders = [Symbol(order_name(name)) for name in self.names]
 
     def __len__(self) -> int:
         return len(self.states)
@@ -70,7 +72,7 @@ class Equations:
 
     def points(self, states: Array, constants: Array) -> Array:
         """The inputs of a tape at the start time. Either argument may have a column for each point."""
-        count = max(states.size // len(self), constants.shape[1] if constants.ndim > 1 else 1)
+        count = states.shape[1] if states.ndim > 1 else constants.shape[1] if constants.ndim > 1 else 1
         points = np.empty((len(self) + 1 + len(constants), count), dtype=states.dtype)
         points[: len(self)] = states if states.ndim > 1 else states[:, None]
         points[len(self)] = self.start_time
@@ -93,12 +95,24 @@ class Equations:
 
     def filled(self, values: Array, seed: int = 0) -> Array:
         """With an arbitrary small positive number, inside its bounds, for each missing value."""
+        if not np.isnan(values).any():
+            return values
         filled = values.copy()
         draws = np.random.default_rng(seed).uniform(0.1, 0.3, len(values))
         for i in np.flatnonzero(np.isnan(values)):
             low, high = self.bounds(i)
             filled[i] = max(low, 0) + draws[i] * min(high - max(low, 0), 1)
         return filled
+
+    def scattered(self, values: Array, count: int) -> Array:
+        """Columns in which each missing value is drawn from many powers of ten, inside its bounds."""
+        columns = np.repeat(values[:, None], count, axis=1)
+        generator = np.random.default_rng(0)
+        for i in np.flatnonzero(np.isnan(values)):
+            low, high = self.bounds(i)
+            draws = 10 ** generator.uniform(-3, np.where(np.arange(count) % 2, 0, 3))
+            columns[i] = max(low, 0) + draws if high == math.inf else high - (high - max(low, 0)) / (1 + draws)
+        return columns
 
     def bounds(self, slot: int) -> tuple[float, float]:
         return self.model.variables[self.constants[slot].name].bounds.get(0, (-math.inf, math.inf))
@@ -109,7 +123,7 @@ class Equations:
 
     @cached_property
     def order_tape(self) -> Tape:
-        return self.tape([Symbol(order_name(name)) for name in self.names])
+        return self.tape(self.orders)
 
     def initials_without(self, absent: Collection[int]) -> list[Expr]:
         """The initial values if these states started at 0, so that `S(0) = N - I(0)` gives N."""

@@ -30,6 +30,13 @@ class Factored(NamedTuple):
             raise ZeroDivisionError
         return Factored(self.number**exponent, {factor: power * exponent for factor, power in self.powers.items()})
 
+    def negated(self) -> "Factored":
+        return Factored(-self.number, self.powers)
+
+    def at(self, point: list[int]) -> Expr:
+        values = (sympy.Integer(int(factor(*point))) ** power for factor, power in self.powers.items())
+        return sympy.Mul(self.number, *values)
+
     def above(self) -> list[Poly]:
         return [factor for factor, power in self.powers.items() if power > 0]
 
@@ -66,6 +73,8 @@ def coefficients(poly: Poly, variable: int) -> dict[int, Poly]:
 class Algebra:
     """Exact arithmetic on expressions made of the given atoms."""
 
+    zero = Factored(sympy.S.Zero, {})
+
     def __init__(self, atoms: Iterable[Expr]) -> None:
         self.atoms = list(atoms)
         self.ring = PolyRing([f"x{i}" for i in range(max(len(self.atoms), 1))], ZZ)
@@ -89,8 +98,9 @@ class Algebra:
 
     def sum(self, terms: list[Factored]) -> Factored:
         terms = [term for term in terms if term.number]
-        factors = {factor: None for term in terms for factor in term.powers}
-        common = {factor: min(term.powers.get(factor, 0) for term in terms) for factor in factors}
+        if len(terms) == 1:
+            return terms[0]
+        common = self.common(terms).powers
         denominator = sympy.ilcm(1, 1, *(term.number.q for term in terms))
         total = self.ring.zero
         for term in terms:
@@ -99,7 +109,29 @@ class Algebra:
                 if term.powers.get(factor, 0) > least:
                     product *= factor ** (term.powers.get(factor, 0) - least)
             total += product
-        return self.factor(total, factors).times(Factored(sympy.Rational(1, denominator), common))
+        return self.factor(total, common).times(Factored(sympy.Rational(1, denominator), common))
+
+    def common(self, terms: list[Factored]) -> Factored:
+        """Each factor to its least power, so that dividing by this leaves polynomials with nothing in common."""
+        terms = [term for term in terms if term.number]
+        factors = {factor: None for term in terms for factor in term.powers}
+        return Factored(sympy.S.One, {f: min(term.powers.get(f, 0) for term in terms) for f in factors})
+
+    def shared(self, terms: list[Factored]) -> Factored:
+        """What all the terms have above the line, and what all have below."""
+        powers = {factor: [term.powers.get(factor, 0) for term in terms] for factor in terms[0].powers}
+        return Factored(sympy.S.One, {f: min(ns, key=abs) for f, ns in powers.items() if min(ns) * max(ns) > 0})
+
+    def substituted(self, poly: Poly, values: dict[int, Factored]) -> Factored:
+        """With these values, which use none of their own variables, for some of the variables."""
+        variable = next((variable for variable in variables_of(poly) if variable in values), None)
+        if variable is None:
+            return self.factor(poly)
+        terms = []
+        for power, coefficient in coefficients(poly, variable).items():
+            term = self.substituted(coefficient, values)
+            terms.append(term.times(values[variable].to_the(power)) if power else term)
+        return self.sum(terms)
 
     def factor(self, poly: Poly, likely: Iterable[Poly] = ()) -> Factored:
         if poly.is_ground:

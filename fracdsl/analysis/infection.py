@@ -59,18 +59,6 @@ def find_infection(equations: Equations, terms: list[list[Term]]) -> Infection:
     return Infection(tuple(sorted(infected)), frozenset(new), not declared, not marked, tuple(reader.notes))
 
 
-def written_terms(equations: Equations, terms: list[Term], chosen: frozenset[Term]) -> str:
-    """The chosen terms of one state, as the model has them wherever they make up a whole term of it."""
-    parts: dict[Expr, list[Term]] = defaultdict(list)
-    for term in terms:
-        parts[term.written].append(term)
-    shown = []
-    for written, members in parts.items():
-        picked = [term.expression for term in members if term in chosen]
-        shown += [written] if len(picked) == len(members) else picked
-    return equations.text(nodes.add(shown))
-
-
 class _Reader:
     def __init__(self, equations: Equations, terms: list[list[Term]]) -> None:
         self.equations, self.terms = equations, terms
@@ -106,7 +94,7 @@ class _Reader:
     def infected(self, marked: list[Term]) -> set[int]:
         infected: set[int] = set()
         doubtful: dict[Term, set[int]] = {}
-        blocked: list[Term] = []
+        blocked: set[int] = set()
         for contact in self._seeds(marked):
             if contact.carriers <= infected or any(contact.carriers <= seen for seen in doubtful.values()):
                 continue
@@ -116,15 +104,19 @@ class _Reader:
             if not (contact.gain.marked or self._is_infection(contact, group)):
                 doubtful[contact.gain] = group
             elif inflows:
-                blocked += inflows
+                # Infected people may arrive from outside, but so may a chemical that feeds on another.
+                blocked |= group if self._sounds_infected(group) else set()
             else:
                 infected |= group
+        infected = infected or blocked
         if not infected:
-            raise self._why_none(doubtful, blocked, bool(marked))
+            raise self._why_none(doubtful, bool(marked))
         for gain, group in doubtful.items():
             if not group & infected and not self._has_inflow(group):
                 names = listing(map(self._name, sorted(group | infected)))
-                self.notes.append(f"{self._text(gain)} was not taken for an infection. If it is one, add: infected {names}")
+                self.notes.append(
+                    f"{self._text(gain)} was not taken for an infection. If it is one, add: infected {names}"
+                )
         return infected
 
     def _seeds(self, marked: list[Term]) -> Iterator[_Contact]:
@@ -171,13 +163,7 @@ class _Reader:
         values = equations.constant_values(tape, equations.filled(equations.defaults))
         return bool(abs(values.sum()) <= 1e-12 * np.abs(values).sum())
 
-    def _why_none(self, doubtful: dict[Term, set[int]], blocked: list[Term], marked: bool) -> UndefinedError:
-        if blocked:
-            inflow = blocked[0]
-            return UndefinedError(
-                f"there is no disease-free state, because {self._name(inflow.state)} gains {self._text(inflow)} "
-                "even when nobody is infected."
-            )
+    def _why_none(self, doubtful: dict[Term, set[int]], marked: bool) -> UndefinedError:
         if marked:
             return UndefinedError("the terms in new() do not show which states are infected. Add a line: infected ...")
         for gain, group in doubtful.items():
@@ -221,7 +207,9 @@ class _Reader:
             where = f"{self._text(gain)} in the rate of {self._name(gain.state)}"
             if gain.state in hosts and gain.needs and not births.isdisjoint(gain.coefficient):
                 new.append(gain)
-                self.notes.append(f"{where} was taken for infected births, and so for new infection. To choose, use new().")
+                self.notes.append(
+                    f"{where} was taken for infected births, and so for new infection. To choose, use new()."
+                )
             elif gain.state not in hosts and gain.needs:
                 self.notes.append(f"{where} was not taken for new infection, so it is in V. To choose, use new().")
         # A contact may have a negative part, as in beta*S*I*(1 - u*V).

@@ -59,7 +59,9 @@ class _Determinant:
 
     def roots_within(self, angle: float) -> int | None:
         corners = np.array([self.outer, self.outer + 1j * angle, self.inner + 1j * angle, self.inner])
-        points = np.concatenate([*(np.linspace(a, b, 32, endpoint=False) for a, b in zip(corners, corners[1:], strict=False)), corners[-1:]])
+        points = np.concatenate(
+            [*(np.linspace(a, b, 32, endpoint=False) for a, b in zip(corners, corners[1:], strict=False)), corners[-1:]]
+        )
         phases, speeds = self._at(points)
         while len(points) < _MOST_POINTS:
             turns, lengths = np.angle(phases[1:] / phases[:-1]), np.abs(np.diff(points))
@@ -70,7 +72,9 @@ class _Determinant:
                 return round(float(turns.sum()) / np.pi) if np.isfinite(turns).all() else None
             middles = (points[where] + points[where + 1]) / 2
             new = (middles, *self._at(middles))
-            points, phases, speeds = (np.insert(a, where + 1, b) for a, b in zip((points, phases, speeds), new, strict=True))
+            points, phases, speeds = (
+                np.insert(a, where + 1, b) for a, b in zip((points, phases, speeds), new, strict=True)
+            )
         return None
 
     def _at(self, points: Array) -> tuple[Array, Array]:

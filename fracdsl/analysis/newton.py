@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from fracdsl.analysis.operations import Array
-from fracdsl.analysis.system import System
+from fracdsl.analysis.system import Linearised, System, echelon
 
 _AT_REST = 1e-10  # a rate, as a share of its gains and losses
 _LONGEST_LOG_STEP = 3.0
@@ -23,12 +23,16 @@ class Steady:
     free: Array
     laws: Array
     totals: Array
+    uneven: bool = False  # whether a law lost some states because their orders differ
 
     def holds(self, states: Array) -> Array:
         """For each column."""
         rates, flux = self.system.rates(states, self.constants)
         gaps, sizes = self.laws @ states - self.totals[:, None], np.abs(self.laws) @ np.abs(states)
-        resting = (np.abs(rates[self.free]) <= _AT_REST * flux[self.free]) & np.isfinite(flux[self.free])
+        slack = _AT_REST * flux
+        if not (np.abs(rates) <= slack)[self.free].all():
+            slack = slack + self.system.noise(states, self.constants)
+        resting = ((np.abs(rates) <= slack) & np.isfinite(flux))[self.free]
         return resting.all(axis=0) & (np.abs(gaps) <= 1e-9 * sizes).all(axis=0) & np.isfinite(states).all(axis=0)
 
     def on(self, free: Array) -> "Steady":
@@ -121,6 +125,21 @@ class Steady:
         idle = (gains == 0) & (losses == 0)
         matrices = np.where(idle[:, :, None], 0, by_gains - by_losses) * states[free].T
         return np.where(idle, 0, np.log(gains / losses)).T, matrices.swapaxes(0, 1)
+
+
+def steady_from(system: System, constants: Array, survey: Linearised, free: Array, start: Array) -> Steady:
+    """With the totals of `start`.
+
+    Rates that cancel conserve a total only at one order. Otherwise the Laplace transform gives
+    sum(w s^order (Y - y(0)/s)) = 0, and as s falls to 0 just the states of the lowest order remain in it.
+    """
+    laws = system.conservation_laws(survey, free)
+    orders = system.orders(constants)
+    if np.isnan(system.orders(system.equations.defaults)).any() or all(len(set(orders[law != 0])) == 1 for law in laws):
+        return Steady(system, constants, free, laws, laws @ start)
+    laws, pivots = echelon(laws, np.argsort(orders, kind="stable"))
+    laws = np.where(orders == orders[pivots][:, None], laws, 0)
+    return Steady(system, constants, free, laws, laws @ start, uneven=True)
 
 
 def _nonzero(values: Array) -> Array:

@@ -14,6 +14,7 @@ from fracdsl.analysis.tape import Tape
 from fracdsl.names import listing
 from fracdsl.symbolic import nodes
 
+MOST_STATES = 1500  # the methods use full matrices
 _TRACE = 1e-40  # of infection, which picks the right branch of if(I > 0, ...) and max(I, 0)
 
 
@@ -117,6 +118,11 @@ class NextGeneration:
             "the infected states grow even without new infections, so V has no non-negative inverse. Put new() around "
             f"every term that makes new infected, such as new({equations.text(gains[0].expression)})."
         )
+
+
+def check_size(system: System) -> None:
+    if system.size > MOST_STATES:
+        raise UndefinedError(f"R0 and equilibria are worked out for at most {MOST_STATES:,} states.")
 
 
 def has_positive_inverse(V: Array) -> bool:

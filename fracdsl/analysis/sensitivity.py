@@ -47,6 +47,8 @@ def _through_rest(method: NextGeneration, generation: Generation, constants: Arr
     wanted = by_state[free]
     if not wanted.any():
         return np.zeros(len(constants))
+    if rest.steady.uneven:
+        return None
     at = system.linearised(rest.state, constants)
     A, gross = (part[np.ix_(free, free)] for part in (cleaned(at.jacobian, at.gross), at.gross))
     projection = _null_projection(A, gross)

@@ -61,7 +61,9 @@ def _eigenvalues(block: Array) -> Array:
     found = linalg.eigvals(block) if len(block) else np.zeros(0, complex)
     real = np.where(np.abs(found.real) <= 1e-13 * np.abs(found), 0, found.real)
     # A double real eigenvalue comes out as a pair, a little off the axis.
-    return np.concatenate([real + 1j * np.where(np.abs(found.imag) <= 1e-7 * np.abs(found), 0, found.imag), [0] * zeros])
+    return np.concatenate(
+        [real + 1j * np.where(np.abs(found.imag) <= 1e-7 * np.abs(found), 0, found.imag), [0] * zeros]
+    )
 
 
 def critical_order(eigenvalues: Array) -> float | None:

@@ -21,6 +21,9 @@ class Linearised(NamedTuple):
     jacobian: Array
     gross: Array  # the same for each entry of the Jacobian
 
+    def joined(self, other: "Linearised") -> "Linearised":
+        return Linearised(*map(np.concatenate, zip(self, other, strict=True)))
+
 
 class System:
     """States are columns, as on a tape. `constants` are always the values of `Equations.constants`."""
@@ -44,6 +47,25 @@ class System:
         sides = self.tape.values(self.equations.points(states, constants))
         rates, flux = self._combine(sides)
         return (rates, flux) if states.ndim > 1 else (rates[:, 0], flux[:, 0])
+
+    def noise(self, states: Array, constants: Array) -> Array:
+        """How far rounding the states can move each rate. A factor such as 1 - x/K shows none of that in the flux."""
+        direction = np.random.default_rng(0).uniform(-1, 1, (self.size, 1))
+        nudged = states * (1 + 1e-30j * (direction + np.sign(direction)))
+        slopes = np.abs(self.tape.values(self.equations.points(nudged, constants)).imag) * 1e30
+        return 1e-13 * np.nan_to_num(slopes[: self.size] + slopes[self.size :], posinf=0)
+
+    def growing(self, state: Array, constants: Array) -> Array:
+        """Which states are counters that do not rest here."""
+        rates, flux = self.rates(state, constants)
+        timed = [
+            self.counters[i] and not self.equations.timed.isdisjoint(nodes.walk(rate))
+            for i, rate in enumerate(self.equations.rates)
+        ]
+        return self.counters & (~(np.abs(rates) <= 1e-9 * flux) | np.array(timed))
+
+    def orders(self, constants: Array) -> Array:
+        return self.equations.constant_values(self.equations.order_tape, constants)
 
     def linearised(self, states: Array, constants: Array) -> Linearised:
         """For several points, the point is the first axis of each part."""
@@ -139,12 +161,12 @@ def cancelling_rows(matrix: Array, sizes: Array, preference: Array = None) -> Ar
         return np.eye(count)
     vectors, values, _ = linalg.svd(scaled)
     rank = int((values > ROUNDING * max(values[0], 1)).sum())
-    rows, pivots = _echelon(vectors[:, rank:].T, np.arange(count) if preference is None else preference)
+    rows, pivots = echelon(vectors[:, rank:].T, np.arange(count) if preference is None else preference)
     rows = rows / row_sizes * row_sizes[pivots][:, None]
     return np.where(np.abs(rows - np.round(rows)) < 1e-7 * np.abs(rows), np.round(rows), rows)
 
 
-def _echelon(basis: Array, preference: Array) -> tuple[Array, list[int]]:
+def echelon(basis: Array, preference: Array) -> tuple[Array, list[int]]:
     rows, pivots = basis.copy(), list[int]()
     for column in preference:
         done = len(pivots)

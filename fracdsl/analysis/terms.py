@@ -1,6 +1,7 @@
 """Each rate as a list of signed products, and the states without which each product is 0."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -33,6 +34,7 @@ class Term:
     marked: bool  # by new()
     remainder: bool  # a factor such as N - I or 1 - x stands for those not yet in this state
     written: Expr  # the term of the source that this is part of
+    piece: int  # tells apart terms of the source that are written alike
     origin: int | None  # the state that its flow leaves
     gain: bool = True  # whether it is positive, given the sign of its coefficient
 
@@ -50,20 +52,32 @@ class Term:
         return any(need <= zero for need in self.needs)
 
 
-def rate_terms(equations: Equations) -> list[list[Term]]:
-    """The terms of each state."""
-    splitter = _Splitter(equations)
-    terms = [term for piece in _pieces(equations) for term in splitter.terms(*piece)]
+def rate_terms(equations: Equations, fully: bool = False) -> list[list[Term]]:
+    """The terms of each state. Remainders and long sums stay whole, unless they are to be multiplied out `fully`."""
+    splitter = _Splitter(equations, fully)
+    terms = [term for number, piece in enumerate(_pieces(equations)) for term in splitter.terms(number, *piece)]
     # A coefficient such as rho - 1 hides a sign. The model's own values show it, so that no setting can change it.
     sums = list({f: None for term in terms for f in term.coefficient if f.args or f in equations.definitions})
     values = equations.constant_values(equations.tape(sums), equations.filled(equations.defaults))
-    timed = equations.dependents([nodes.TIME])
+    timed = equations.timed
     negative = {f for f, value in zip(sums, values, strict=True) if value < 0 and timed.isdisjoint(nodes.walk(f))}
     by_state: list[list[Term]] = [[] for _ in equations.states]
     for term in terms:
         flips = term.negated + sum(factor in negative for factor in term.coefficient)
         by_state[term.state].append(replace(term, gain=False) if flips % 2 else term)
     return by_state
+
+
+def written_terms(terms: list[Term], chosen: frozenset[Term]) -> Expr:
+    """The chosen terms of one state, as the model has them wherever they make up a whole term of it."""
+    parts: dict[int, list[Term]] = defaultdict(list)
+    for term in terms:
+        parts[term.piece].append(term)
+    shown = []
+    for members in parts.values():
+        picked = [term.expression for term in members if term in chosen]
+        shown += [members[0].written] if len(picked) == len(members) else picked
+    return nodes.add(shown)
 
 
 def _pieces(equations: Equations) -> Iterator[tuple[int, Expr, int | None]]:
@@ -88,6 +102,7 @@ def _pieces(equations: Equations) -> Iterator[tuple[int, Expr, int | None]]:
 @dataclass
 class _Splitter:
     equations: Equations
+    fully: bool
     _needs: dict[Expr, Needs] = field(default_factory=dict)
     _products: dict[tuple[Expr, int], list[_Product]] = field(default_factory=dict)
 
@@ -99,7 +114,7 @@ class _Splitter:
         marked = [name for name, body in definitions.items() if nodes.New in map(type, nodes.walk(body))]
         self._marked = self.equations.dependents(marked)
 
-    def terms(self, state: int, written: Expr, origin: int | None) -> Iterator[Term]:
+    def terms(self, piece: int, state: int, written: Expr, origin: int | None) -> Iterator[Term]:
         self._state = self.equations.states[state]
         self._products.clear()
         for negated, parts, marked in self._expand(written, 0):
@@ -109,7 +124,7 @@ class _Splitter:
             coefficient = tuple(part for part in parts if not self.equations.varies(part))
             needs = tuple(dict.fromkeys(need for factor in factors for need in self.needs(factor)))
             remainder = bool(needs) and any(map(self._is_remainder, factors))
-            yield Term(state, negated, coefficient, factors, needs, marked, remainder, written, origin)
+            yield Term(state, negated, coefficient, factors, needs, marked, remainder, written, piece, origin)
 
     def _expand(self, expression: Expr, depth: int) -> list[_Product]:
         negated, rest = nodes.split_sign(expression)
@@ -152,9 +167,11 @@ class _Splitter:
             parts: list[_Product] = [(False, (factor,), False)]
             if self._is_marked(factor):
                 parts = self._expand(factor, depth)
-            elif factor not in divisors and not (several and self._is_remainder(factor)):
+            elif factor not in divisors and (self.fully or not (several and self._is_remainder(factor))):
                 opened = self._expand(factor, depth)
-                if len(opened) <= _LONGEST_SUM and len(opened) * len(products) <= _MOST_PRODUCTS:
+                if (len(opened) <= _LONGEST_SUM or (self.fully and not several)) and len(opened) * len(
+                    products
+                ) <= _MOST_PRODUCTS:
                     parts = opened
             products = [(a[0] != b[0], a[1] + b[1], a[2] or b[2]) for a, b in itertools.product(products, parts)]
         return products

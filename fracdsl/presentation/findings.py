@@ -6,12 +6,18 @@ from markupsafe import Markup
 from sympy import Expr
 
 from fracdsl.analysis.formulas import as_written
-from fracdsl.analysis.results import Analysis, ClaimCheck, Equilibrium, Reproduction
+from fracdsl.analysis.results import Analysis, ClaimCheck, Reproduction
 from fracdsl.formats.latex.printer import TexPrinter
 from fracdsl.formats.latex.sheet import Equation
 from fracdsl.formats.notation import tex_number
-from fracdsl.names import listing
 from fracdsl.presentation import html, mathml
+from fracdsl.presentation.analysis_words import (
+    CLAIM_VERDICTS,
+    ORIGINS,
+    completeness,
+    equilibrium_names,
+    stability_facts,
+)
 from fracdsl.presentation.html import paragraph, symbol
 
 R0 = Markup("<i>R</i><sub>0</sub>")
@@ -40,21 +46,12 @@ def verdict(word: str) -> Markup:
     return Markup('<strong style="color:{}">{}</strong>').format(_COLOURS.get(word, _NEITHER), word)
 
 
-def equilibrium_names(equilibria: Sequence[Equilibrium]) -> list[str]:
-    kinds = [equilibrium.kind for equilibrium in equilibria]
-    numbers = [f" {kinds[: i + 1].count(kind)}" if kinds.count(kind) > 1 else "" for i, kind in enumerate(kinds)]
-    return [
-        ("Equilibrium" if kind == "other" else f"{kind.capitalize()} equilibrium") + number
-        for kind, number in zip(kinds, numbers, strict=True)
-    ]
-
-
 class _Writer:
     def __init__(self, analysis: Analysis, printer: TexPrinter) -> None:
         self.analysis, self.printer = analysis, printer
 
     def tex(self, formula: Expr) -> str:
-        return self.printer(as_written(formula))
+        return self.printer(as_written(formula, self.analysis.states))
 
     def math(self, formula: Expr | None) -> Markup:
         return Markup() if formula is None else mathml.formula(self.tex(formula))
@@ -63,12 +60,11 @@ class _Writer:
         sides = [] if r0.formula is None else [self.tex(r0.formula)]
         sides += [] if r0.value is None else [tex_number(r0.value, _DIGITS)]
         yield mathml.equations([Equation("" if place else "R_{0}", side) for place, side in enumerate(sides)])
-        origin = {True: "inferred", False: "as the model declares"}
         yield Markup("<p>This is the spectral radius of <i>FV</i><sup>−1</sup>. Infected states, {}: {}.</p>").format(
-            origin[r0.infected_inferred], _symbols(r0.infected)
+            ORIGINS[r0.infected_inferred], _symbols(r0.infected)
         )
         rows = [[symbol(state), html.code(term)] for state, term in r0.new_infections.items()]
-        yield html.table(["State", f"New infections, {origin[r0.new_inferred]}"], rows)
+        yield html.table(["State", f"New infections, {ORIGINS[r0.new_inferred]}"], rows)
         if len(r0.infected) <= _LARGEST_MATRIX:
             matrices = [("F", r0.F_formula, r0.F), ("V", r0.V_formula, r0.V)]
             shown = [(name, values if formula is None else formula) for name, formula, values in matrices]
@@ -88,15 +84,12 @@ class _Writer:
         if analysis.conserved:
             totals = Markup("; ").join(self.math(total) for total in analysis.conserved[:_MOST_EIGENVALUES])
             yield Markup("<p>Conserved: {}{}.</p>").format(totals, " …" * (len(analysis.conserved) > _MOST_EIGENVALUES))
-        if not analysis.equilibria:
-            yield paragraph("There is no feasible equilibrium." if analysis.equilibria_complete else "None was found.")
-        else:
-            yield paragraph("There are no others." if analysis.equilibria_complete else "There may be others.")
+        yield paragraph(completeness(analysis))
         for name, equilibrium in zip(equilibrium_names(analysis.equilibria), analysis.equilibria, strict=True):
             stability = Markup(": {}").format(verdict(equilibrium.stability)) if equilibrium.stability else ""
             yield Markup("<h3>{}{}</h3>").format(name, stability)
             yield self._state(equilibrium.state, equilibrium.formulas)
-            yield html.facts(_stability_facts(equilibrium))
+            yield html.facts(stability_facts(equilibrium, lambda value: html.number(value, _DIGITS)))
 
     def _state(self, values: Mapping[str, float], formulas: Mapping[str, Expr]) -> Markup:
         states = [state for state in self.analysis.states if state in values or state in formulas]
@@ -107,7 +100,7 @@ class _Writer:
 
     def claims(self) -> Iterator[Markup]:
         for claim in self.analysis.claims[: html.MOST_ROWS]:
-            word = {True: "holds", False: "fails", None: "not checked"}[claim.holds]
+            word = CLAIM_VERDICTS[claim.holds]
             stated = html.code(f"{claim.subject} = {claim.text}")
             yield Markup("<p>Line {}, {}: {}</p>").format(claim.line, verdict(word), stated)
             yield html.facts(self._claim_facts(claim)) if not claim.holds else Markup()
@@ -154,36 +147,6 @@ class _Writer:
                 ("Growing term", html.code(total.term)),
             ]
         )
-
-
-def _stability_facts(equilibrium: Equilibrium) -> Iterator[tuple[str, str]]:
-    yield "Test", equilibrium.reason
-    yield "Eigenvalues", listing(_eigenvalues(equilibrium.eigenvalues), _MOST_EIGENVALUES)
-    if equilibrium.neutral:
-        yield "Left out", f"{equilibrium.neutral} zero eigenvalue{'s' * (equilibrium.neutral > 1)} of totals"
-    if equilibrium.critical_order is not None:
-        yield "Critical order", html.number(equilibrium.critical_order)
-    if len(equilibrium.characteristic) <= _MOST_EIGENVALUES:
-        named = (_named(f"a{n}", value) for n, value in enumerate(equilibrium.characteristic, 1))
-        yield "Characteristic coefficients", Markup(", ").join(named)
-    if test := equilibrium.routh_hurwitz:
-        yield "Discriminant", _named("D", test.discriminant)
-        yield Markup("{}{} − {}").format(*map(symbol, ["a1", "a2", "a3"])), html.number(test.hurwitz, _DIGITS)
-        yield "Routh–Hurwitz", Markup("{}: {}").format(html.code(test.case), test.conclusion)
-    if not equilibrium.isolated:
-        yield "Not isolated", "it is one point of a continuum of equilibria"
-    yield "Still growing", _symbols(equilibrium.growing)
-
-
-def _eigenvalues(eigenvalues: Sequence[complex]) -> Iterator[str]:
-    """Those of a real matrix, so each conjugate pair is given once."""
-    for value in eigenvalues:
-        if value.imag >= 0:
-            yield html.number(value.real) + (f" ± {html.number(value.imag)}i" if value.imag else "")
-
-
-def _named(name: str, value: float) -> Markup:
-    return Markup('<span style="white-space:nowrap">{} = {}</span>').format(symbol(name), html.number(value, _DIGITS))
 
 
 def _symbols(names: Sequence[str], most: int = 20) -> Markup:

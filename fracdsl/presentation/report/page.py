@@ -20,6 +20,7 @@ from fracdsl.formats.latex.sheet import Equation, typeset
 from fracdsl.model import Model
 from fracdsl.names import split_element
 from fracdsl.presentation import findings, html, mathml
+from fracdsl.presentation.analysis_words import equilibrium_names
 from fracdsl.presentation.diagram.drawing import draw_diagram
 from fracdsl.presentation.lexer import FracLexer
 from fracdsl.presentation.notebook import summary_table
@@ -115,9 +116,7 @@ def _summary(model: Model, analysis: Analysis | None, settings: Mapping[str, flo
         return
     if analysis.r0 and analysis.r0.value is not None:
         yield findings.R0, html.number(analysis.r0.value)
-    for name, equilibrium in zip(
-        findings.equilibrium_names(analysis.equilibria), analysis.equilibria[:6], strict=False
-    ):
+    for name, equilibrium in zip(equilibrium_names(analysis.equilibria), analysis.equilibria[:6], strict=False):
         yield name, findings.verdict(equilibrium.stability) if equilibrium.stability else ""
     if claims := analysis.claims:
         failed = sum(claim.holds is False for claim in claims)

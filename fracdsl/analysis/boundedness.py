@@ -1,0 +1,150 @@
+"""Boundedness as the papers show it: the rate of a total N is at most c - m*N, so N never exceeds max(N(0), c/m).
+
+Where the whole total has no such rate, populations are bounded in turn: first the hosts, say, then what they shed.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from sympy import Expr
+
+from fracdsl.analysis.intervals import Range, Ranges
+from fracdsl.analysis.monomials import Monomial, Monomials, Shape
+from fracdsl.analysis.non_negativity import MOST_WRITTEN
+from fracdsl.analysis.problem import Problem
+from fracdsl.analysis.results import Boundedness, NonNegativity
+from fracdsl.analysis.terms import Term
+from fracdsl.names import listing
+from fracdsl.symbolic import nodes
+
+_MOST_ROUNDS = 6
+
+
+def boundedness(problem: Problem, signs: NonNegativity) -> Boundedness:
+    prover = _Prover(problem)
+    states = prover.counted()
+    rate = None
+    if problem.system.size <= MOST_WRITTEN:
+        rate = problem.budget.attempt("", lambda: prover.monomials.formula(states), 0.05)
+    result = partial(Boundedness, states=tuple(problem.names[i] for i in states), rate=rate)
+    if signs.verdict != "proved":
+        conserved = prover.has_one_order(states) and not prover.monomials.of(states) and not (problem.orders > 1).any()
+        opening = "the total is conserved, but that bounds each state" if conserved else "the total bounds the states"
+        return result("undecided", f"{opening} only if none is negative, which is not proved")
+    if proof := prover.proof(states):
+        reason, bound = proof
+        left_out = listing(name for i, name in enumerate(problem.names) if i not in states)
+        reason += f". Running totals are left out: {left_out}" if left_out else ""
+        return result("proved", reason, bound=bound if math.isfinite(bound) and problem.has_rates else None)
+    if growth := prover.growth(states):
+        group, term = growth
+        what = problem.names[group[0]] if len(group) == 1 else "the total"
+        text = problem.equations.text(term.expression)
+        return result("violated", f"{what} gains {text} and no loss offsets that, so it has no bound", term=text)
+    if not prover.has_one_order(states):
+        return result("undecided", "the states have different orders, so their total has no equation of its own")
+    text = problem.equations.text(prover.obstacle(states).expression)
+    return result("undecided", f"the total gains {text}, and no loss was found that offsets it", term=text)
+
+
+class _Prover:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.states = problem, problem.equations.states
+        self.monomials = Monomials(problem)
+        self.ranges = Ranges(problem.equations, problem.given)
+        self.limits: dict[Expr, Range] = {}
+
+    def counted(self) -> list[int]:
+        """All states, unless a counter such as cumulative cases would only spoil the total."""
+        everything = list(range(self.problem.system.size))
+        if self.problem.system.counters.any() and self._bound(everything) is None:
+            return self.problem.system.core.tolist()  # type: ignore[no-any-return]
+        return everything
+
+    def has_one_order(self, group: Sequence[int]) -> bool:
+        orders, equations = self.problem.orders[group], self.problem.equations
+        if np.isnan(orders).any():
+            return len({equations.definitions.get(equations.orders[i]) for i in group}) == 1
+        return bool((orders == orders[0]).all())
+
+    def proof(self, states: list[int]) -> tuple[str, float] | None:
+        if (whole := self._bound(states)) is not None:
+            return whole
+        pending, done, total = self.monomials.populations(states), [], 0.0
+        for _ in range(_MOST_ROUNDS):
+            bounds = [(group, self._bound(group)) for group in pending]
+            pending = [group for group, found in bounds if found is None]
+            for group, found in ((group, found) for group, found in bounds if found):
+                done.append(" + ".join(self.problem.names[i] for i in group[:8]) + " + ..." * (len(group) > 8))
+                total += found[1]
+                # An unknown bound is still a finite one.
+                self.limits |= {self.states[i]: Range(0, found[1] if found[1] < math.inf else 1e30) for i in group}
+            if not pending:
+                return f"each of these totals is bounded, given those before it: {listing(done, 6)}", total
+            self.ranges = Ranges(self.problem.equations, self.problem.given, self.limits)
+        return None
+
+    def _bound(self, group: list[int]) -> tuple[str, float] | None:
+        """Why the group's total is bounded, and by what. That is infinite if it depends on a missing value."""
+        if not self.has_one_order(group):
+            return None
+        start = float(np.nan_to_num(self.problem.start[group].sum(), nan=math.inf))
+        monomials = {monomial.shape: monomial for monomial in self.monomials.of(group)}
+        if not monomials:
+            return "the total is conserved", start
+        if all(self._range(monomial).high <= 0 for monomial in monomials.values()):
+            return "the total never rises", start
+        own = [self._own_terms(monomials, self.states[i]) for i in group]
+        if any(slope >= 0 and curve >= 0 for slope, curve in own) or any(curve > 0 for _, curve in own):
+            return None
+        if not all(map(self._is_capped, monomials.values())):
+            return None
+        decay = min((-slope for slope, _ in own if slope < 0), default=max(slope for slope, _ in own) or 1.0)
+        inflow = sum(max(self._range(monomial).high, 0) for monomial in monomials.values())
+        # Logistic growth: (slope + m)*x + curve*x^2 has a largest value.
+        inflow += sum((slope + decay) ** 2 / (-4 * curve) for slope, curve in own if slope >= 0)
+        if not self.problem.has_rates:
+            return "the rate of the total is at most c - m*total, for some positive c and m", math.inf
+        return f"the rate of the total is at most {inflow:.6g} - {decay:.6g}*total", max(start, inflow / decay)
+
+    def _own_terms(self, monomials: dict[Shape, Monomial], state: Expr) -> tuple[float, float]:
+        """Take out the multiples of the state and of its square, and give the largest that their coefficients can be."""
+        slope, curve = (monomials.pop(frozenset([(state, power)]), None) for power in (1, 2))
+        timed = [m for m in monomials.values() if (state, 1) in m.shape and self._varying(m) == [state]]
+        total = slope.coefficient.high if slope else 0.0
+        for monomial in timed:
+            total += self._range(monomials.pop(monomial.shape), without=state).high
+        return total, curve.coefficient.high if curve else 0.0
+
+    def _varying(self, monomial: Monomial) -> list[Expr]:
+        return [factor for factor in monomial.factors if self.problem.equations.varies(factor)]
+
+    def _range(self, monomial: Monomial, without: Expr | None = None) -> Range:
+        shape = self.ranges(nodes.multiply(factor for factor in monomial.factors if factor != without))
+        return monomial.coefficient.times(shape)
+
+    def _is_capped(self, monomial: Monomial) -> bool:
+        """A coefficient without a value is finite, though its range is not."""
+        shape = self.ranges(nodes.multiply(monomial.factors))
+        is_finite = not self.problem.has_rates and math.isfinite(shape.high - shape.low)
+        return is_finite or self._range(monomial).high < math.inf
+
+    def growth(self, states: list[int]) -> tuple[list[int], Term] | None:
+        """A total or a state that never loses, and has an inflow or grows in proportion to itself."""
+        for group in [states, *([state] for state in states[:MOST_WRITTEN])]:
+            monomials = self.monomials.of(group)
+            if not self.has_one_order(group) or any(self._range(monomial).low < 0 for monomial in monomials):
+                continue
+            gains = [m for m in monomials if m.coefficient.low > 0]
+            growing = {m.factors[0]: m for m in gains if len(m.shape) == 1}
+            for monomial in (monomial for monomial in gains if self._range(monomial).low > 0):
+                return group, monomial.largest
+            if all(self.states[i] in growing for i in group) and self.problem.start[group].sum() != 0:
+                return group, growing[self.states[group[0]]].largest
+        return None
+
+    def obstacle(self, states: list[int]) -> Term:
+        gains = [monomial for monomial in self.monomials.of(states) if self._range(monomial).high > 0]
+        return max(gains, key=lambda monomial: (not self._is_capped(monomial), len(monomial.factors))).largest

@@ -1,0 +1,119 @@
+"""The rate of a sum of states, with like terms gathered."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from sympy import Expr
+
+from fracdsl.analysis.formulas import as_written
+from fracdsl.analysis.intervals import Range, Ranges
+from fracdsl.analysis.problem import Problem
+from fracdsl.analysis.system import ROUNDING
+from fracdsl.analysis.terms import Term, rate_terms
+from fracdsl.symbolic import nodes
+
+Shape = frozenset[tuple[Expr, int]]  # the factors that depend on states or t, with their powers
+
+
+class _Part(NamedTuple):
+    term: Term
+    shape: Shape
+    coefficient: Expr
+    value: float  # of the coefficient, with stand-ins for missing values
+
+
+class Monomial(NamedTuple):
+    coefficient: Range
+    shape: Shape
+    parts: list[_Part]
+
+    @property
+    def factors(self) -> list[Expr]:
+        return [factor for factor, power in self.shape for _ in range(power)]
+
+    @property
+    def largest(self) -> Term:
+        return max(self.parts, key=lambda part: part.value).term
+
+
+class Monomials:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, equations = problem, problem.equations
+        self._ranges = Ranges(equations, problem.given)
+        terms = [term for own in rate_terms(equations, fully=True) for term in own]
+        shapes, coefficients = zip(*map(self._split, terms), strict=True) if terms else ((), ())
+        values = equations.constant_values(equations.tape(coefficients), problem.constants)
+        self._parts: list[list[_Part]] = [[] for _ in equations.states]
+        for part in map(_Part, terms, shapes, coefficients, values.tolist()):
+            self._parts[part.term.state].append(part)
+
+    def _split(self, term: Term) -> tuple[Shape, Expr]:
+        timed = self._problem.equations.timed
+        fixed = [factor for factor in term.coefficient if timed.isdisjoint(nodes.walk(factor))]
+        powers: Counter[Expr] = Counter()
+        for factor in (*term.factors, *(factor for factor in term.coefficient if factor not in fixed)):
+            is_power = type(factor) is sympy.Pow and factor.args[1].is_Integer and 0 < factor.args[1] < 10
+            powers[factor.args[0] if is_power else factor] += int(factor.args[1]) if is_power else 1
+        coefficient = nodes.multiply(fixed)
+        return frozenset(powers.items()), nodes.negate(coefficient) if term.negated else coefficient
+
+    def of(self, states: Collection[int]) -> list[Monomial]:
+        """Without those that cancel."""
+        gathered = [Monomial(self._total(parts), shape, parts) for shape, parts in self._by_shape(states).items()]
+        return [monomial for monomial in gathered if monomial.coefficient != (0, 0)]
+
+    def _by_shape(self, states: Collection[int]) -> dict[Shape, list[_Part]]:
+        by_shape = defaultdict(list)
+        for part in (part for state in states for part in self._parts[state]):
+            by_shape[part.shape].append(part)
+        return by_shape
+
+    def _total(self, parts: list[_Part]) -> Range:
+        if self._problem.has_rates:
+            total = sum(part.value for part in parts)
+            total = 0.0 if abs(total) <= ROUNDING * sum(abs(part.value) for part in parts) < np.inf else total
+            return Range(total, total) if np.isfinite(total) else Range(-np.inf, np.inf)
+        written = nodes.add(part.coefficient for part in parts)
+        found = self._ranges(written)
+        if found.low < 0 < found.high:
+            exact = self._problem.exact
+            found = (
+                self._problem.budget.attempt("", lambda: self._ranges(as_written(exact(written).expand())), 0.01)
+                or found
+            )
+        return found
+
+    def populations(self, states: Collection[int]) -> list[list[int]]:
+        """Groups of states that pass people among themselves, such as hosts and vectors."""
+        links = np.array([link for parts in self._by_shape(states).values() for link in _transfers(parts)], dtype=int)
+        size, links = len(self._parts), links.reshape(-1, 2)
+        labels = connected_components(sparse.coo_array((np.ones(len(links)), links.T), shape=(size, size)))[1]
+        groups = defaultdict(list)
+        for state in states:
+            groups[labels[state]].append(state)
+        return list(groups.values())
+
+    def formula(self, states: Collection[int]) -> Expr:
+        """With terms that share a coefficient gathered, as in A - mu*(S + E + I) - d*I."""
+        exact = self._problem.exact
+        by_coefficient = defaultdict(list)
+        for shape, parts in self._by_shape(states).items():
+            product = exact.with_names(nodes.multiply(factor for factor, power in shape for _ in range(power)))
+            for term in sympy.Add.make_args(sympy.Add(*(exact(part.coefficient) for part in parts)).expand()):
+                by_coefficient[term].append(product)
+        return sympy.Add(*(coefficient * sympy.Add(*products) for coefficient, products in by_coefficient.items()))
+
+
+def _transfers(parts: list[_Part]) -> Iterator[tuple[int, int]]:
+    """Pairs of a state that loses a term and one that gains it, for as long as the gains fit into the losses."""
+    losers = [part.term.state for part in parts if part.value < 0]
+    room = -sum(part.value for part in parts if part.value < 0) * (1 + ROUNDING)
+    for part in sorted((part for part in parts if part.value > 0), key=lambda part: -part.value):
+        if part.value <= room:
+            room -= part.value
+            yield from ((loser, part.term.state) for loser in losers)

@@ -1,0 +1,181 @@
+"""Everything about R0, put together."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import sympy
+from sympy import Expr, Matrix
+
+from fracdsl.analysis.disease_free import Rest, is_isolated
+from fracdsl.analysis.infection import UndefinedError
+from fracdsl.analysis.next_generation import Generation, NextGeneration
+from fracdsl.analysis.operations import Array
+from fracdsl.analysis.problem import Problem
+from fracdsl.analysis.radicals import radius_formula
+from fracdsl.analysis.results import Reproduction, Sensitivity
+from fracdsl.analysis.sensitivity import r0_gradient
+from fracdsl.analysis.steady_forms import LONGEST_FORMULA, Conditions, Form
+from fracdsl.analysis.symbolic_r0 import agree, disease_free_form, index_formula, matrix_formulas
+from fracdsl.analysis.terms import written_terms
+from fracdsl.analysis.tidy import size_of
+
+MOST_SYMBOLIC = 120  # states
+_STAND_IN_TRIES = 8
+
+
+@dataclass(frozen=True)
+class DiseaseFree:
+    rest: Rest
+    conditions: Conditions
+    form: Form | None
+    is_known: bool  # False if the state depends on a missing value
+
+
+def choose_stand_ins(problem: Problem, method: NextGeneration) -> None:
+    """Arbitrary values may let a population die out or break a condition, so take the best of several."""
+    best = (False, 0)
+    for seed in range(_STAND_IN_TRIES if problem.missing else 0):
+        constants, score = problem.equations.filled(problem.given, seed), (False, 0)
+        with suppress(UndefinedError):
+            rest = method.rest(constants)
+            score = (False, int((rest.state > 0).sum()))
+            score = (method.at(constants, rest).value > 0, score[1])
+        if score > best:
+            problem.constants, best = constants, score
+        if score[0] and rest.affine:
+            return
+
+
+def find_disease_free(problem: Problem, method: NextGeneration) -> DiseaseFree:
+    """Raises UndefinedError if there is none."""
+    rest = method.rest(problem.constants)
+    conditions = Conditions(problem.exact, rest.steady, method.starts)
+    form = None
+    if problem.system.size <= MOST_SYMBOLIC:
+        form = problem.budget.attempt("the disease-free state", lambda: disease_free_form(conditions, rest.state), 0.2)
+    if form is not None:
+        is_known = all(map(problem.has_values, form.values()))
+    else:
+        is_known = problem.has_rates and _ignores_missing_starts(problem, method, rest)
+    if is_known:
+        _remark_on(problem, rest)
+    return DiseaseFree(rest, conditions, form, is_known)
+
+
+def _ignores_missing_starts(problem: Problem, method: NextGeneration, rest: Rest) -> bool:
+    if np.isfinite(problem.equations.constant_values(method.start_tape, problem.given)[rest.steady.free]).all():
+        return True
+    try:
+        others = [method.rest(np.where(problem.unknown, k * problem.constants, problem.given)) for k in (1e-3, 1e6)]
+    except UndefinedError:
+        return False
+    return all(agree(other.state[problem.system.core], rest.state[problem.system.core]) for other in others)
+
+
+def _remark_on(problem: Problem, rest: Rest) -> None:
+    free = rest.steady.free
+    jacobian = problem.system.linearised(rest.state, problem.constants).jacobian[np.ix_(free, free)]
+    if not free.size or not np.isfinite(jacobian).all():
+        return
+    if not rest.reached or np.linalg.eigvals(jacobian).real.max() > 1e-9 * np.abs(jacobian).max():
+        problem.note(
+            "at order 1 the disease-free state is unstable even without infection, so R0 < 1 does not make it stable."
+        )
+    elif not rest.affine and (rest.state != rest.start)[free].any() and not is_isolated(rest.steady, rest.state):
+        problem.note("the disease-free state depends on the path to it, and this is the one reached at order 1.")
+
+
+def find_reproduction(problem: Problem, method: NextGeneration, free: DiseaseFree) -> Reproduction:
+    """Raises UndefinedError if a condition of the method fails."""
+    generation = method.at(problem.constants, free.rest)
+    matrices, formula = _formulas(problem, method, generation, free.form)
+    has_matrices = (
+        all(map(problem.has_values, matrices)) if matrices and free.form else problem.has_rates and free.is_known
+    )
+    has_value = has_matrices or (formula is not None and problem.has_values(formula))
+    infection, equations = method.infection, problem.equations
+    new = {
+        equations.names[i]: equations.text(written_terms(problem.system.terms[i], infection.new))
+        for i in method.infected
+    }
+    return Reproduction(
+        value=generation.value if has_value else None,
+        formula=formula,
+        infected=tuple(new),
+        infected_inferred=infection.infected_inferred,
+        new_infections={state: term for state, term in new.items() if term != "0"},
+        new_inferred=infection.new_inferred,
+        disease_free=known_part(problem, free.rest.state, free.rest.growing) if free.is_known else {},
+        disease_free_formulas=by_state_name(problem, free.form),
+        F=generation.F if has_matrices else None,
+        V=generation.V if has_matrices else None,
+        F_formula=matrices and matrices[0],
+        V_formula=matrices and matrices[1],
+        sensitivity=_sensitivity(problem, method, generation if has_value else None, formula if free.form else None),
+    )
+
+
+def known_part(problem: Problem, state: Array, growing: Array) -> dict[str, float]:
+    """Without the counters that grow, or that start from a missing value."""
+    return problem.by_name(state, growing | (problem.system.counters & np.isnan(problem.start).any()))
+
+
+def by_state_name(problem: Problem, form: Form | None) -> dict[str, Expr]:
+    return {state.name: form[state] for state in problem.equations.states if form and state in form}
+
+
+def _formulas(
+    problem: Problem, method: NextGeneration, generation: Generation, form: Form | None
+) -> tuple[tuple[Matrix, Matrix] | None, Expr | None]:
+    if problem.system.size > MOST_SYMBOLIC:
+        problem.note(f"formulas are not worked out for more than {MOST_SYMBOLIC} states.")
+        return None, None
+    attempt, exact = problem.budget.attempt, problem.exact
+    matrices = attempt("R0", lambda: matrix_formulas(exact, method, generation, form), 0.25)
+    formula = matrices and attempt("R0", lambda: radius_formula(*matrices, exact.sums), 0.3)
+    states = {state: sympy.Float(x) for state, x in zip(problem.equations.states, generation.rest.state, strict=True)}
+    if formula is None or not agree(exact.numbers([formula], problem.constants, states), generation.value):
+        if "R0" not in problem.budget.cut_short:
+            problem.note("no closed form was found for R0.")
+        return matrices, None
+    if size_of(formula) > LONGEST_FORMULA:
+        problem.note("the closed form of R0 is too long to be of use.")
+        return matrices, None
+    if not formula.free_symbols.isdisjoint(states):
+        problem.note("in the formulas for R0, F and V, a state stands for its disease-free value.")
+    return matrices, formula
+
+
+def _sensitivity(
+    problem: Problem, method: NextGeneration, generation: Generation | None, formula: Expr | None
+) -> dict[str, Sensitivity]:
+    parameters = problem.equations.constants[: problem.equations.parameter_count]
+    values = np.full(len(parameters), np.nan)
+    if generation is not None:
+        gradient = r0_gradient(method, generation, problem.constants)
+        if gradient is None:
+            problem.note("R0 has no sensitivity indices here: it is 0, or has no derivative that could be found.")
+            return {}
+        values = (gradient * problem.constants / generation.value)[: len(parameters)]
+        values = np.where(np.abs(values) < 1e-12, 0.0, values)
+    elif formula is None:
+        return {}
+    indices = {}
+    for slot in np.argsort(-np.abs(values).round(9), kind="stable"):
+        value = float(values[slot]) if np.isfinite(values[slot]) else None
+        written = None if generation and value is None else _index_formula(problem, formula, parameters[slot], value)
+        indices[parameters[slot].name] = Sensitivity(value, written)
+    return indices
+
+
+def _index_formula(problem: Problem, r0: Expr | None, parameter: Expr, value: float | None) -> Expr | None:
+    if r0 is None or r0.has(sympy.Max, sympy.Min, sympy.Abs, sympy.Piecewise):
+        return None
+    if not r0.has(parameter):
+        return None if value else sympy.S.Zero
+    if value is not None and size_of(r0) > 60:
+        return None
+    formula = problem.budget.attempt("", partial(index_formula, r0, parameter, problem.exact.sums), 0.01)
+    return formula if formula is not None and size_of(formula) <= LONGEST_FORMULA / 4 else None
