@@ -1,5 +1,6 @@
 """An analysis as sections of HTML, for the report and for notebooks."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from markupsafe import Markup
@@ -22,6 +23,8 @@ from fracdsl.presentation.html import paragraph, symbol
 
 R0 = Markup("<i>R</i><sub>0</sub>")
 _DIGITS = 7
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_NAMING = ("Still growing",)  # facts that hold the model's own names
 _LARGEST_MATRIX = 8
 _MOST_EIGENVALUES = 12
 _GOOD, _BAD, _NEITHER = "#0b6b4f", "#b3400a", "#767676"
@@ -84,12 +87,13 @@ class _Writer:
         if analysis.conserved:
             totals = Markup("; ").join(self.math(total) for total in analysis.conserved[:_MOST_EIGENVALUES])
             yield Markup("<p>Conserved: {}{}.</p>").format(totals, " …" * (len(analysis.conserved) > _MOST_EIGENVALUES))
-        yield paragraph(completeness(analysis))
         for name, equilibrium in zip(equilibrium_names(analysis.equilibria), analysis.equilibria, strict=True):
             stability = Markup(": {}").format(verdict(equilibrium.stability)) if equilibrium.stability else ""
             yield Markup("<h3>{}{}</h3>").format(name, stability)
             yield self._state(equilibrium.state, equilibrium.formulas)
-            yield html.facts(stability_facts(equilibrium, lambda value: html.number(value, _DIGITS)))
+            facts = stability_facts(equilibrium, lambda value: html.number(value, _DIGITS))
+            yield html.facts((label, text if label in _NAMING else _as_printed(text)) for label, text in facts)
+        yield paragraph(completeness(analysis))
 
     def _state(self, values: Mapping[str, float], formulas: Mapping[str, Expr]) -> Markup:
         states = [state for state in self.analysis.states if state in values or state in formulas]
@@ -147,6 +151,14 @@ class _Writer:
                 ("Growing term", html.code(total.term)),
             ]
         )
+
+
+def _as_printed(text: str) -> str:
+    """`a1*a2 - a3` and `0.9*pi/2` in the signs of print."""
+    text = re.sub(r"\ba([0-9]+)\b", lambda match: "a" + match[1].translate(_SUBSCRIPTS), text)
+    for typed, printed in {"*pi": "π", "pi/": "π/", "*": "", " - ": " − ", ">=": "≥", "<=": "≤"}.items():
+        text = text.replace(typed, printed)
+    return text
 
 
 def _symbols(names: Sequence[str], most: int = 20) -> Markup:

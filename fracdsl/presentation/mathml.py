@@ -21,6 +21,7 @@ _ENCODED = re.compile(r"<mtext>@([A-Za-z0-9!]*)</mtext>")
 _MENDS = {
     'xmlns="http://www.w3.org/1998/Math/MathML" display="block"': 'displaystyle="true"',
     'columnalign="left"': 'style="text-align:left"',  # Chromium ignores the attribute
+    ' minsize="': ' lspace="0" rspace="0" minsize="',  # or a large bracket is spaced as an operation
     "<mo>&#x0002F;</mo>": '<mo lspace="0" rspace="0">/</mo>',
 }
 

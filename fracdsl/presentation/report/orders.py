@@ -1,12 +1,11 @@
 """Solve a model at its own order and at several others."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from sympy import Symbol
 
-from fracdsl.errors import FracError, FracWarning, SolveError, UsageError
+from fracdsl.errors import FracError, SolveError, UsageError, collected_warnings
 from fracdsl.model import Clause, Domain, Model, Variable
 from fracdsl.simulation.solving import solve
 from fracdsl.solver.solution import Solution
@@ -64,13 +63,11 @@ def _attempt(
     model: Model, params: Values, initial: Values, until: float | None
 ) -> tuple[Solution | None, list[str], bool]:
     """The solution as far as it goes, what went wrong, and whether it reached the end."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FracWarning)
+    with collected_warnings() as remarks:
         try:
             solution, failure = solve(model, params=params, initial=initial, until=until), []
         except SolveError as error:
             solution, failure = error.solution, [str(error)]
-    remarks = [str(warning.message) for warning in caught if issubclass(warning.category, FracWarning)]
     is_empty = solution is None or solution.span[0] == solution.span[1]
     return None if is_empty else solution, failure + remarks, not failure
 
