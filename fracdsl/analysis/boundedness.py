@@ -3,6 +3,7 @@
 Where the whole total has no such rate, populations are bounded in turn: first the hosts, say, then what they shed.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -11,7 +12,7 @@ import numpy as np
 from sympy import Expr
 
 from fracdsl.analysis.intervals import Range, Ranges
-from fracdsl.analysis.monomials import Monomial, Monomials, Shape
+from fracdsl.analysis.monomials import Monomial, Shape
 from fracdsl.analysis.non_negativity import MOST_WRITTEN
 from fracdsl.analysis.problem import Problem
 from fracdsl.analysis.results import Boundedness, NonNegativity
@@ -19,7 +20,7 @@ from fracdsl.analysis.terms import Term
 from fracdsl.names import listing
 from fracdsl.symbolic import nodes
 
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 12
 
 
 def boundedness(problem: Problem, signs: NonNegativity) -> Boundedness:
@@ -52,9 +53,8 @@ def boundedness(problem: Problem, signs: NonNegativity) -> Boundedness:
 class _Prover:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.states = problem, problem.equations.states
-        self.monomials = Monomials(problem)
+        self.monomials = problem.monomials
         self.ranges = Ranges(problem.equations, problem.given)
-        self.limits: dict[Expr, Range] = {}
 
     def counted(self) -> list[int]:
         """All states, unless a counter such as cumulative cases would only spoil the total."""
@@ -70,21 +70,34 @@ class _Prover:
         return bool((orders == orders[0]).all())
 
     def proof(self, states: list[int]) -> tuple[str, float] | None:
-        if (whole := self._bound(states)) is not None:
+        whole = self._bound(states)
+        if whole and len(self.monomials.populations(states)) == 1:
             return whole
-        pending, done, total = self.monomials.populations(states), [], 0.0
+        in_turn = self._in_turn(states)
+        return in_turn if not whole or (in_turn and in_turn[1] < 0.99 * whole[1]) else whole
+
+    def _in_turn(self, pending: list[int]) -> tuple[str, float] | None:
+        done: list[tuple[list[int], float]] = []
         for _ in range(_MOST_ROUNDS):
-            bounds = [(group, self._bound(group)) for group in pending]
-            pending = [group for group, found in bounds if found is None]
-            for group, found in ((group, found) for group, found in bounds if found):
-                done.append(" + ".join(self.problem.names[i] for i in group[:8]) + " + ..." * (len(group) > 8))
-                total += found[1]
-                # An unknown bound is still a finite one.
-                self.limits |= {self.states[i]: Range(0, found[1] if found[1] < math.inf else 1e30) for i in group}
+            bounded = [(group, found[1]) for group in self.monomials.populations(pending) if (found := self._bound(group))]
+            if not bounded and len(pending) <= MOST_WRITTEN:
+                parts = ((group, found[1]) for group in self.monomials.upstream_groups(pending)[::-1] if (found := self._bound(group)))
+                bounded = list(itertools.islice(parts, 1))
+            if not bounded:
+                return None
+            done += bounded
+            # An unknown bound is still a finite one.
+            limits = {self.states[i]: Range(0, x if x < math.inf else 1e30) for group, x in done for i in group}
+            self.ranges = Ranges(self.problem.equations, self.problem.given, limits)
+            pending = [state for state in pending if self.states[state] not in limits]
             if not pending:
-                return f"each of these totals is bounded, given those before it: {listing(done, 6)}", total
-            self.ranges = Ranges(self.problem.equations, self.problem.given, self.limits)
+                parts_text = listing((self._inequality(*part) for part in done), 6)
+                return f"its parts are bounded in turn: {parts_text}", sum(bound for _, bound in done)
         return None
+
+    def _inequality(self, group: list[int], bound: float) -> str:
+        total = " + ".join(self.problem.names[i] for i in group[:8]) + " + ..." * (len(group) > 8)
+        return f"{total} <= {bound:.6g}" if bound < math.inf else total
 
     def _bound(self, group: list[int]) -> tuple[str, float] | None:
         """Why the group's total is bounded, and by what. That is infinite if it depends on a missing value."""

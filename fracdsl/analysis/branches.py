@@ -11,7 +11,7 @@ from sympy import Expr
 from fracdsl.analysis.elimination import Branch, Elimination
 from fracdsl.analysis.factored import Algebra, Factored, Poly, atoms_of, coefficients
 from fracdsl.analysis.radicals import root_of
-from fracdsl.analysis.tidy import Writer
+from fracdsl.analysis.tidy import Style, Writer
 
 _DIGITS = mpmath.mp.clone()  # not the shared context, whose precision another thread may set
 _DIGITS.dps = 90
@@ -52,9 +52,9 @@ class Solutions:
             if not any(_value(poly, point) for poly in self._polys) and all(_value(f, point) for f in self._nonzero)
         ]
 
-    def formulas(self, branch: Branch, sums: Sequence[Expr]) -> Iterator[dict[Expr, Expr]]:
+    def formulas(self, branch: Branch, style: Style) -> Iterator[dict[Expr, Expr]]:
         """Each closed form on a branch. An unknown that is a root, or free, stays in the formulas of the others."""
-        algebra, writer = self.algebra, Writer(self.algebra, sums)
+        algebra, writer = self.algebra, Writer(self.algebra, style)
         rational: dict[int, Factored] = {}
         roots: list[list[tuple[Expr, Expr]]] = []
         for unknown, poly in reversed(branch):
@@ -80,8 +80,14 @@ def _radicals(parts: Mapping[int, Factored], writer: Writer) -> list[Expr]:
     if degree > 2:
         return []
     scale = algebra.common([a, b, c]).to_the(-1)
-    first, second, third = (writer.write(part.times(scale)) for part in (a, b, c))
-    return [(sign * sympy.sqrt(second**2 - 4 * first * third) - second) / (2 * first) for sign in (1, -1)]
+    a, b, c = (part.times(scale) for part in (a, b, c))
+    both = a.times(c)
+    # What can be taken out of the root stands before it.
+    shared = {f: min(n, both.powers.get(f, 0) // 2) for f, n in b.powers.items() if min(f.values()) > 0}
+    inverse = Factored(sympy.S.One, shared).to_the(-1)
+    middle, product = writer.write(b.times(inverse)), writer.write(both.times(inverse.to_the(2)))
+    outside = writer.write(a.times(inverse).to_the(-1)) / 2
+    return [outside * (sign * sympy.sqrt(middle**2 - 4 * product) - middle) for sign in (1, -1)]
 
 
 def _value(poly: Poly, point: Sequence[Any]) -> Any:

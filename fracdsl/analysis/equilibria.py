@@ -31,11 +31,11 @@ def find_equilibria(problem: Problem, infected: Array, free: DiseaseFree | None,
     """`infected` is empty if the model has no infection. Unless states may be `signed`, none is negative."""
     finder = _Finder(problem, infected, free, signed)
     if free is None:
-        finder.add(Conditions(problem.exact, finder.whole, problem.equations.initials, signed))
+        finder.add(Conditions(problem, finder.whole, problem.equations.initials, signed))
     else:
         # Setting the infected to 0 changes a conserved total, so the two parts are solved apart.
         finder.add_disease_free(free)
-        finder.add(Conditions(problem.exact, finder.whole, problem.equations.initials, infected=infected.tolist()))
+        finder.add(Conditions(problem, finder.whole, problem.equations.initials, infected=infected.tolist()))
         finder.add(free.conditions, known=free.rest.state)
     return finder.result
 

@@ -14,6 +14,7 @@ from fracdsl.analysis.factored import Algebra, atoms_of
 from fracdsl.analysis.formulas import as_written
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.tape import Tape
+from fracdsl.analysis.tidy import Style
 from fracdsl.symbolic import nodes
 from fracdsl.symbolic.evaluated import evaluated
 
@@ -23,7 +24,7 @@ _HIGHEST_POWER = 16
 
 class Exact:
     def __init__(self, equations: Equations, given: Array) -> None:
-        self.equations = equations
+        self.equations, self._given = equations, given
         # R(0) = 0 would only clutter a formula.
         slots = range(equations.parameter_count, len(given))
         self._written = {equations.constants[slot]: nodes.ZERO for slot in slots if given[slot] == 0}
@@ -52,7 +53,10 @@ class Exact:
         return [self(rate) for rate in self.equations.rates]
 
     @cached_property
-    def sums(self) -> list[Expr]:
+    def style(self) -> Style:
+        return Style(self._sums(), dict(zip(self.equations.constants, self._given.tolist(), strict=True)))
+
+    def _sums(self) -> list[Expr]:
         """Sums of parameters that a reader would recognise: those written, and each state's total rate of loss."""
         states = set(self.equations.states)
         found = {node: None for rate in self.rates for node in _inner_nodes(rate) if node.is_Add}

@@ -1,7 +1,7 @@
 """The range of an expression while no state is negative, by interval arithmetic."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -62,6 +62,8 @@ class Ranges:
         if kind is nodes.Lookup:
             values = self._equations.model.inputs[int(node.args[0])].values
             return Range(min(values), max(values))
+        if kind is Mul:
+            return self._product(list(node.args))
         if kind in _RULES:
             return _RULES[kind](*parts)
         if kind in OPERATIONS and all(part.low == part.high for part in parts):
@@ -77,6 +79,28 @@ class Ranges:
         if kind in (sympy.cosh, sympy.acos) or (kind is sympy.gamma and parts[0].low > 0):
             return NON_NEGATIVE
         return Range(0, 1) if isinstance(node, nodes.Condition) else ANY
+
+    def _product(self, factors: list[Expr]) -> Range:
+        """A share such as I/N or x/(1 + k*x) is bounded, though neither of its parts is."""
+        shares = []
+        for divisor in [factor for factor in factors if nodes.is_divisor(factor)]:
+            for part, weight in self._parts_of(divisor.args[0]):
+                if part in factors and self._known[part].high == math.inf and weight.low > 0:
+                    factors.remove(part)
+                    factors.remove(divisor)
+                    shares.append(Range(0, 1 / weight.low))
+                    break
+        return reduce(Range.times, [*shares, *(self._known[factor] for factor in factors)])
+
+    def _parts_of(self, total: Expr) -> Iterator[tuple[Expr, Range]]:
+        """Each factor of a term of a sum that has no negative terms, with the rest of that term."""
+        while total in self._equations.definitions:
+            total = self._equations.definitions[total]
+        if type(total) is Add and all(self._known[term].low >= 0 for term in total.args):
+            for factors in (term.args if type(term) is Mul else (term,) for term in total.args):
+                for i, factor in enumerate(factors):
+                    others = (self._known[other] for other in factors[:i] + factors[i + 1 :])
+                    yield factor, reduce(Range.times, others, Range(1, 1))
 
     def _constant(self, slot: int) -> Range:
         if not math.isnan(self._given[slot]):
@@ -121,7 +145,6 @@ def _each_side(pick: Callable[..., float]) -> Callable[..., Range]:
 
 _RULES: dict[Any, Callable[..., Range]] = {
     Add: _sum,
-    Mul: lambda *parts: reduce(Range.times, parts),
     Pow: _power,
     sympy.Abs: _absolute,
     nodes.New: lambda part: part,

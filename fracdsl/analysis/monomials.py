@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 from sympy import Expr
 
 from fracdsl.analysis.formulas import as_written
 from fracdsl.analysis.intervals import Range, Ranges
-from fracdsl.analysis.problem import Problem
+from fracdsl.analysis.budget import Budget
+from fracdsl.analysis.equations import Equations
+from fracdsl.analysis.exact import Exact
+from fracdsl.analysis.operations import Array
 from fracdsl.analysis.system import ROUNDING
 from fracdsl.analysis.terms import Term, rate_terms
 from fracdsl.symbolic import nodes
@@ -42,22 +45,25 @@ class Monomial(NamedTuple):
 
 
 class Monomials:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, equations = problem, problem.equations
-        self._ranges = Ranges(equations, problem.given)
+    def __init__(self, equations: Equations, given: Array, exact: Exact, budget: Budget) -> None:
+        self._equations, self._exact, self._budget = equations, exact, budget
+        self._ranges = Ranges(equations, given)
         terms = [term for own in rate_terms(equations, fully=True) for term in own]
         shapes, coefficients = zip(*map(self._split, terms), strict=True) if terms else ((), ())
-        values = equations.constant_values(equations.tape(coefficients), problem.constants)
+        tape = equations.tape(coefficients)
+        values = equations.constant_values(tape, equations.filled(given))
+        self._has_values = not np.isnan(given[tape.used()[len(equations) + 1 :]]).any()
         self._parts: list[list[_Part]] = [[] for _ in equations.states]
         for part in map(_Part, terms, shapes, coefficients, values.tolist()):
             self._parts[part.term.state].append(part)
 
     def _split(self, term: Term) -> tuple[Shape, Expr]:
-        timed = self._problem.equations.timed
+        timed = self._equations.timed
         fixed = [factor for factor in term.coefficient if timed.isdisjoint(nodes.walk(factor))]
         powers: Counter[Expr] = Counter()
         for factor in (*term.factors, *(factor for factor in term.coefficient if factor not in fixed)):
             is_power = type(factor) is sympy.Pow and factor.args[1].is_Integer and 0 < factor.args[1] < 10
+            is_power = is_power and not any(map(nodes.is_divisor, term.factors))  # x^2/(1 + x^2) must show as a share
             powers[factor.args[0] if is_power else factor] += int(factor.args[1]) if is_power else 1
         coefficient = nodes.multiply(fixed)
         return frozenset(powers.items()), nodes.negate(coefficient) if term.negated else coefficient
@@ -74,33 +80,42 @@ class Monomials:
         return by_shape
 
     def _total(self, parts: list[_Part]) -> Range:
-        if self._problem.has_rates:
+        if self._has_values:
             total = sum(part.value for part in parts)
             total = 0.0 if abs(total) <= ROUNDING * sum(abs(part.value) for part in parts) < np.inf else total
             return Range(total, total) if np.isfinite(total) else Range(-np.inf, np.inf)
         written = nodes.add(part.coefficient for part in parts)
         found = self._ranges(written)
         if found.low < 0 < found.high:
-            exact = self._problem.exact
+            exact = self._exact
             found = (
-                self._problem.budget.attempt("", lambda: self._ranges(as_written(exact(written).expand())), 0.01)
+                self._budget.attempt("", lambda: self._ranges(as_written(exact(written).expand())), 0.01)
                 or found
             )
         return found
 
     def populations(self, states: Collection[int]) -> list[list[int]]:
         """Groups of states that pass people among themselves, such as hosts and vectors."""
-        links = np.array([link for parts in self._by_shape(states).values() for link in _transfers(parts)], dtype=int)
-        size, links = len(self._parts), links.reshape(-1, 2)
-        labels = connected_components(sparse.coo_array((np.ones(len(links)), links.T), shape=(size, size)))[1]
+        labels = connected_components(self._links(states))[1]
         groups = defaultdict(list)
         for state in states:
             groups[labels[state]].append(state)
         return list(groups.values())
 
+    def upstream_groups(self, states: Collection[int]) -> list[list[int]]:
+        """Each state with those that pass people on to it; the smallest group first."""
+        sources = self._links(states).T.tocsr()
+        groups = {tuple(sorted(breadth_first_order(sources, state)[0].tolist())) for state in states}
+        return [list(group) for group in sorted(groups, key=lambda group: (len(group), group))]
+
+    def _links(self, states: Collection[int]) -> sparse.coo_array:
+        links = np.array([link for parts in self._by_shape(states).values() for link in _transfers(parts)], dtype=int)
+        size, links = len(self._parts), links.reshape(-1, 2)
+        return sparse.coo_array((np.ones(len(links)), links.T), shape=(size, size))
+
     def formula(self, states: Collection[int]) -> Expr:
         """With terms that share a coefficient gathered, as in A - mu*(S + E + I) - d*I."""
-        exact = self._problem.exact
+        exact = self._exact
         by_coefficient = defaultdict(list)
         for shape, parts in self._by_shape(states).items():
             product = exact.with_names(nodes.multiply(factor for factor, power in shape for _ in range(power)))

@@ -70,7 +70,7 @@ class _Examiner:
         if self.problem.system.size > MOST_WRITTEN:
             return None
         zero = {self.equations.states[state]: nodes.ZERO}
-        rate = self.problem.budget.attempt("", lambda: self.problem.exact.with_names(written).xreplace(zero), 0.01)
+        rate = self.problem.budget.attempt("", lambda: self.problem.exact.with_names(written).xreplace(zero), 0.02)
         return None if rate is None or rate.has(sympy.nan, sympy.zoo, sympy.oo) else rate
 
     def _is_proved(self, state: int, terms: list[Term]) -> bool:

@@ -9,6 +9,7 @@ from sympy import Expr
 from fracdsl.analysis.budget import Budget
 from fracdsl.analysis.equations import Equations, initial_key
 from fracdsl.analysis.exact import Exact
+from fracdsl.analysis.monomials import Monomials
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.system import System
 from fracdsl.errors import FracError
@@ -38,6 +39,10 @@ class Problem:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    @cached_property
+    def monomials(self) -> Monomials:
+        return Monomials(self.equations, self.given, self.exact, self.budget)
 
     @cached_property
     def orders(self) -> Array:

@@ -9,7 +9,7 @@ from sympy import Expr, Matrix
 
 from fracdsl.analysis.factored import Algebra, Factored, atoms_of
 from fracdsl.analysis.stability import blocks_of
-from fracdsl.analysis.tidy import Writer, size_of
+from fracdsl.analysis.tidy import Style, Writer, size_of
 
 Rows = list[dict[int, Factored]]  # without the zeros
 
@@ -25,16 +25,16 @@ def root_of(value: Factored, degree: int, writer: Writer) -> Expr:
     return writer.write(outside) * writer.write(inside) ** sympy.Rational(1, degree)
 
 
-def radius_formula(F: Matrix, V: Matrix, sums: Sequence[Expr]) -> Expr | None:
-    """None if it is a root of a polynomial that is no quadratic in some power."""
+def radius_formula(F: Matrix, V: Matrix, style: Style) -> Expr:
+    """Raises NotImplementedError if it is a root of a polynomial that is no quadratic in some power."""
     algebra = Algebra(atoms_of([*F, *V]))
-    writer = Writer(algebra, sums)
+    writer = Writer(algebra, style)
     K = _next_generation(algebra, *(_rows(algebra, matrix) for matrix in (F, V)))
     pattern = np.array([[j in row for j in range(len(K))] for row in K])
     blocks = [block.tolist() for block in blocks_of(pattern) if pattern[np.ix_(block, block)].any()]
     radii = [_Block(writer, [[K[i].get(j, algebra.zero) for j in block] for i in block]).radius() for block in blocks]
     if any(radius is None for radius in radii):
-        return None
+        raise NotImplementedError
     radii = list(dict.fromkeys(radii)) or [sympy.S.Zero]
     return sympy.Max(*radii, evaluate=False) if len(radii) > 1 else radii[0]
 

@@ -51,7 +51,7 @@ def choose_stand_ins(problem: Problem, method: NextGeneration) -> None:
 def find_disease_free(problem: Problem, method: NextGeneration) -> DiseaseFree:
     """Raises UndefinedError if there is none."""
     rest = method.rest(problem.constants)
-    conditions = Conditions(problem.exact, rest.steady, method.starts)
+    conditions = Conditions(problem, rest.steady, method.starts)
     form = None
     if problem.system.size <= MOST_SYMBOLIC:
         form = problem.budget.attempt("the disease-free state", lambda: disease_free_form(conditions, rest.state), 0.2)
@@ -91,9 +91,7 @@ def find_reproduction(problem: Problem, method: NextGeneration, free: DiseaseFre
     """Raises UndefinedError if a condition of the method fails."""
     generation = method.at(problem.constants, free.rest)
     matrices, formula = _formulas(problem, method, generation, free.form)
-    has_matrices = (
-        all(map(problem.has_values, matrices)) if matrices and free.form else problem.has_rates and free.is_known
-    )
+    has_matrices = (problem.has_rates and free.is_known) or bool(matrices and all(map(problem.has_values, matrices)))
     has_value = has_matrices or (formula is not None and problem.has_values(formula))
     infection, equations = method.infection, problem.equations
     new = {
@@ -133,9 +131,14 @@ def _formulas(
         problem.note(f"formulas are not worked out for more than {MOST_SYMBOLIC} states.")
         return None, None
     attempt, exact = problem.budget.attempt, problem.exact
-    matrices = attempt("R0", lambda: matrix_formulas(exact, method, generation, form), 0.25)
-    formula = matrices and attempt("R0", lambda: radius_formula(*matrices, exact.sums), 0.3)
+    # A disease-free value with a root in it would make F and V unreadable, so it goes in last.
+    roots = {state: value for state, value in (form or {}).items() if any(not p.exp.is_Integer and p.base.is_Add for p in value.atoms(sympy.Pow))}
+    plain = form and {state: value for state, value in form.items() if state not in roots}
+    matrices = attempt("R0", lambda: matrix_formulas(exact, method, generation, plain), 0.25)
+    formula = matrices and attempt("R0", lambda: radius_formula(*matrices, exact.style).xreplace(roots), 0.3)
     states = {state: sympy.Float(x) for state, x in zip(problem.equations.states, generation.rest.state, strict=True)}
+    if matrices and any(not matrix.free_symbols.isdisjoint(states) for matrix in matrices):
+        problem.note(f"in {'F and V' if form else 'R0, F and V'}, a state stands for its disease-free value.")
     if formula is None or not agree(exact.numbers([formula], problem.constants, states), generation.value):
         if "R0" not in problem.budget.cut_short:
             problem.note("no closed form was found for R0.")
@@ -143,8 +146,6 @@ def _formulas(
     if size_of(formula) > LONGEST_FORMULA:
         problem.note("the closed form of R0 is too long to be of use.")
         return matrices, None
-    if not formula.free_symbols.isdisjoint(states):
-        problem.note("in the formulas for R0, F and V, a state stands for its disease-free value.")
     return matrices, formula
 
 
@@ -177,5 +178,5 @@ def _index_formula(problem: Problem, r0: Expr | None, parameter: Expr, value: fl
         return None if value else sympy.S.Zero
     if value is not None and size_of(r0) > 60:
         return None
-    formula = problem.budget.attempt("", partial(index_formula, r0, parameter, problem.exact.sums), 0.01)
+    formula = problem.budget.attempt("", partial(index_formula, r0, parameter, problem.exact.style), 0.01)
     return formula if formula is not None and size_of(formula) <= LONGEST_FORMULA / 4 else None

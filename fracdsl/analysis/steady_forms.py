@@ -11,6 +11,7 @@ from fracdsl.analysis.branches import Solutions
 from fracdsl.analysis.exact import Exact, is_zero, weighted
 from fracdsl.analysis.newton import Steady
 from fracdsl.analysis.operations import Array
+from fracdsl.analysis.problem import Problem
 from fracdsl.analysis.search import same_state
 from fracdsl.analysis.tidy import size_of
 
@@ -23,11 +24,15 @@ LONGEST_FORMULA = 400  # names and numbers
 class Conditions:
     """The exact form of `steady`, whose totals are those of `starts`. States that are not free are 0."""
 
-    exact: Exact
+    problem: Problem
     steady: Steady
     starts: Sequence[Expr]  # as the model has them
     signed: bool = False
     infected: Sequence[int] = ()  # if there are any, some of them must be positive
+
+    @property
+    def exact(self) -> Exact:
+        return self.problem.exact
 
     @property
     def unknowns(self) -> list[Expr]:
@@ -44,11 +49,23 @@ class Conditions:
 
     def equations(self, laws: Sequence[Expr] | None = None) -> list[Expr]:
         """The rates, with the laws in place of those that they make redundant."""
-        kept = ~np.isin(self.steady.free, self.steady.replaced)
+        rates = dict(zip(self.steady.free.tolist(), self.rates(), strict=True))
+        for state in self.steady.replaced:
+            del rates[state]
+        for population in self.problem.monomials.populations(self.steady.free.tolist()):
+            # Infection cancels in the total, which so makes a far simpler equation than the longest that it replaces.
+            if all(state in rates for state in population):
+                total = sympy.Add(*(rates[state] for state in population))
+                rates[max(population, key=lambda state: self._difficulty(rates[state]))] = total
         totals = self.laws() if laws is None else laws
         starts = dict(zip(self.exact.equations.states, map(self.exact, self.starts), strict=True)) if totals else {}
-        rates = [rate for rate, keep in zip(self.rates(), kept, strict=True) if keep]
-        return rates + [total - total.xreplace(starts) for total in totals]
+        return [*rates.values(), *(total - total.xreplace(starts) for total in totals)]
+
+    def _difficulty(self, rate: Expr) -> tuple[int, int]:
+        """The number of states in its terms that are not linear, and its length."""
+        unknowns = set(self.unknowns)
+        counts = (len(term.free_symbols & unknowns) for term in sympy.Add.make_args(rate))
+        return sum(count for count in counts if count > 1), size_of(rate)
 
     def laws(self) -> list[Expr]:
         """With the weights that they have at the present values."""
@@ -76,7 +93,7 @@ class Conditions:
         for case in self.exact.cases(self.equations(self.general_laws())):
             solutions = self.solutions(case)
             for branch in sorted(solutions.branches, key=lambda branch: sum(len(poly) for _, poly in branch)):
-                found = [] if solutions.free(branch) else list(solutions.formulas(branch, self.exact.sums))
+                found = [] if solutions.free(branch) else list(solutions.formulas(branch, self.exact.style))
                 short = [form for form in found if max(map(size_of, form.values()), default=0) <= LONGEST_FORMULA]
                 yield from (self.absent | form for form in short)
                 if not short or len(short) < len(found):

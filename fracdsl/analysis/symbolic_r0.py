@@ -10,7 +10,7 @@ from fracdsl.analysis.exact import Exact, fraction, is_zero
 from fracdsl.analysis.next_generation import Generation, NextGeneration
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.steady_forms import Conditions, Form
-from fracdsl.analysis.tidy import size_of, tidy
+from fracdsl.analysis.tidy import Style, size_of, tidy
 
 
 def disease_free_form(conditions: Conditions, state: Array) -> Form | None:
@@ -43,7 +43,7 @@ def matrix_formulas(
         slopes = [slope for rate in case for slope in _slopes(rate, infected, at_rest)]
         if any(slope.has(sympy.nan, sympy.zoo, sympy.Derivative, sympy.Subs) for slope in slopes):
             continue
-        slopes = [slope and min(slope, tidy(slope, exact.sums), key=size_of) for slope in slopes]
+        slopes = [slope and min(slope, tidy(slope, exact.style), key=size_of) for slope in slopes]
         if agree(exact.numbers(slopes, rest.steady.constants, numbers), wanted):
             both = Matrix(2 * count, count, slopes)
             return both[:count, :], both[count:, :]
@@ -64,9 +64,9 @@ def agree(found: Array, wanted: Array) -> bool:
     return bool(np.allclose(found, wanted, rtol=1e-7, atol=1e-14 * np.abs(wanted).max()))
 
 
-def index_formula(r0: Expr, parameter: Expr, sums: list[Expr]) -> Expr:
+def index_formula(r0: Expr, parameter: Expr, style: Style) -> Expr:
     """(p/R0) dR0/dp, taken factor by factor, which keeps roots out of it where that is possible."""
-    return tidy(parameter * _log_slope(r0, parameter), sums)
+    return tidy(parameter * _log_slope(r0, parameter), style)
 
 
 def _log_slope(expression: Expr, parameter: Expr) -> Expr:

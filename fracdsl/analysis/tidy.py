@@ -1,6 +1,9 @@
 """Formulas as a person would write them: factored, and with long factors grouped around the model's own sums."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
@@ -10,18 +13,21 @@ from fracdsl.analysis.factored import Algebra, Factored, Poly, atoms_of, coeffic
 _LONGEST_GROUPED = 600  # terms
 
 
-def tidy(expression: Expr, sums: Iterable[Expr] = ()) -> Expr:
-    """`sums` are those that the model has, such as k + mu."""
-    sums = list(sums)
-    inner = {atom: _tidy_inside(atom, sums) for atom in atoms_of([expression])}
+class Style(NamedTuple):
+    sums: Sequence[Expr] = ()  # those that the model has, such as k + mu
+    values: Mapping[Expr, float] = MappingProxyType({})  # a factor is written so that it is positive at these
+
+
+def tidy(expression: Expr, style: Style) -> Expr:
+    inner = {atom: _tidy_inside(atom, style) for atom in atoms_of([expression])}
     expression = expression.xreplace(inner)
     algebra = Algebra(atoms_of([expression]))
-    return Writer(algebra, sums).write(algebra.read(expression))
+    return Writer(algebra, style).write(algebra.read(expression))
 
 
-def _tidy_inside(atom: Expr, sums: list[Expr]) -> Expr:
+def _tidy_inside(atom: Expr, style: Style) -> Expr:
     if atom.is_Pow and atom.exp.is_Rational:
-        return tidy(atom.base, sums) ** atom.exp
+        return tidy(atom.base, style) ** atom.exp
     return atom
 
 
@@ -38,25 +44,37 @@ def size_of(expression: Expr) -> int:
 
 
 class Writer:
-    def __init__(self, algebra: Algebra, sums: Iterable[Expr]) -> None:
+    def __init__(self, algebra: Algebra, style: Style) -> None:
         self.algebra = algebra
         known = set(algebra.atoms)
-        usable = [total for total in sums if known.issuperset(atoms_of([total]))]
+        usable = [total for total in style.sums if known.issuperset(atoms_of([total]))]
         self._sums = list({f: None for total in usable for f in algebra.read(total).above() if len(f) > 1})
+        self._values = [style.values.get(atom, math.nan) for atom in algebra.atoms]
         self._written: dict[Poly, Expr] = {}
 
     def write(self, value: Factored) -> Expr:
-        number, factors = value.number, []
+        number, factors, mixed = value.number, list[tuple[Poly, int]](), []
         for poly, power in value.powers.items():
-            if _reads_better_negated(poly):
+            sign = self._sign(poly)
+            if sign < 0 or (sign == 0 and 2 * sum(c < 0 for c in poly.values()) > len(poly)):
                 number, poly = number * (-1) ** (power % 2), -poly
+            mixed += [len(factors)] if sign == 0 and power % 2 else []
             factors.append((poly, power))
-        mixed = [i for i, (poly, power) in enumerate(factors) if power % 2 and min(poly.values()) < 0]
         if number < 0 and mixed:
             i = max(mixed, key=lambda i: (factors[i][1] > 0, len(factors[i][0])))
             number, factors[i] = -number, (-factors[i][0], factors[i][1])
         product = sympy.Mul(*(self._poly(poly) ** power for poly, power in factors))
         return sympy.Mul(number, product, evaluate=False) if product.is_Add and abs(number) != 1 else number * product
+
+    def _sign(self, poly: Poly) -> int:
+        """At the values, and else so that 1 - rho is positive; 0 if it is not known."""
+        if min(poly.values()) > 0:
+            return 1
+        terms = (c * math.prod(x**n for x, n in zip(self._values, ns, strict=True) if n) for ns, c in poly.items())
+        total = sum(terms)
+        if not math.isfinite(total) or total == 0:
+            total = poly.coeff(1) if sum(c * poly.coeff(1) > 0 for c in poly.values()) == 1 else 0
+        return int(total > 0) - int(total < 0)
 
     def _poly(self, poly: Poly) -> Expr:
         if poly not in self._written:
@@ -91,8 +109,3 @@ class Writer:
         return sum(sum(map(sum, poly)) for poly in value.powers)
 
 
-def _reads_better_negated(poly: Poly) -> bool:
-    """1 - rho rather than rho - 1, and otherwise the fewer minus signs."""
-    if len(poly) == 2 and poly.coeff(1):
-        return bool(poly.coeff(1) < 0)
-    return 2 * sum(number < 0 for number in poly.values()) > len(poly)
