@@ -23,6 +23,7 @@ from fracdsl.presentation.html import paragraph, symbol
 
 R0 = Markup("<i>R</i><sub>0</sub>")
 _DIGITS = 7
+_LONGEST_IN_TABLE = 30  # operations of a formula
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _NAMING = ("Still growing",)  # facts that hold the model's own names
 _LARGEST_MATRIX = 8
@@ -99,8 +100,15 @@ class _Writer:
         states = [state for state in self.analysis.states if state in values or state in formulas]
         # A formula that is a bare number would only repeat the value.
         telling = {s: formula for s, formula in formulas.items() if not formula.is_Number or s not in values}
-        rows = [[symbol(state), values.get(state), self.math(telling.get(state))] for state in states]
-        return html.table(["State", "Value", "Formula"], rows, digits=_DIGITS)
+        are_long = any(formula.count_ops() > _LONGEST_IN_TABLE for formula in telling.values())
+        rows = [[symbol(s), values.get(s), "" if are_long else self.math(telling.get(s))] for s in states]
+        table = html.table(["State", "Value", "Formula"], rows, digits=_DIGITS)
+        if not are_long:
+            return table
+        listed = mathml.equations(
+            [Equation(self.printer.name(s), self.tex(telling[s])) for s in states if s in telling]
+        )
+        return table + Markup("<details><summary>Formulas</summary>{}</details>").format(listed) if values else listed
 
     def claims(self) -> Iterator[Markup]:
         for claim in self.analysis.claims[: html.MOST_ROWS]:
@@ -156,7 +164,15 @@ class _Writer:
 def _as_printed(text: str) -> str:
     """`a1*a2 - a3` and `0.9*pi/2` in the signs of print."""
     text = re.sub(r"\ba([0-9]+)\b", lambda match: "a" + match[1].translate(_SUBSCRIPTS), text)
-    for typed, printed in {"*pi": "π", "pi/": "π/", "*": "", " - ": " − ", ">=": "≥", "<=": "≤"}.items():
+    for typed, printed in {
+        "*pi": "π",
+        "pi/": "π/",
+        "*": "",
+        " - ": " − ",
+        ">=": "≥",
+        "<=": "≤",
+        " = ": "\xa0=\xa0",
+    }.items():
         text = text.replace(typed, printed)
     return text
 

@@ -55,7 +55,7 @@ def table(
     if len(rows) > most:
         more = Markup('<tr><td colspan="{}" style="text-align:left">… and {:,} more</td></tr>')
         body.append(more.format(len(columns), len(rows) - most))
-    frame = Markup('<div style="overflow-x:auto"><table><thead>{}</thead><tbody>{}</tbody></table></div>')
+    frame = Markup('<div class="rows" style="overflow-x:auto"><table><thead>{}</thead><tbody>{}</tbody></table></div>')
     return frame.format(line("th", header), join(body))
 
 

@@ -53,7 +53,7 @@ def formula(tex: str) -> Markup:
 @functools.lru_cache(maxsize=4096)
 def _math(tex: str) -> Markup:
     with deep_recursion():
-        text = convert(tex, display="block")
+        text = convert(re.sub(r"\\big[lr]", "", tex), display="block")  # browsers set these too wide
     for old, new in _MENDS.items():
         text = text.replace(old, new)
     return Markup(_ENCODED.sub(_decoded, text))
@@ -81,7 +81,7 @@ def parameter_table(sheet: Sheet, most: int = html.MOST_ROWS) -> Markup:
     def cells(row: Row) -> list[str]:
         return [formula(row.symbol), formula(row.value) or "not given", formula(row.bounds), row.description]
 
-    return html.table(["Parameter", "Value", "Range", "Description"], map(cells, sheet.parameters), most=most)
+    return html.table(["Symbol", "Value", "Range", "Description"], map(cells, sheet.parameters), most=most)
 
 
 def whole(equation: Equation) -> str:

@@ -161,7 +161,8 @@ class TexPrinter(FracPrinter):
     def _fraction(self, above: list[Text], below: list[Text]) -> list[Text]:
         top, bottom = (part[0][0] if len(part) == 1 else self._side_by_side(part) for part in (above, below))
         if max(width(top), width(bottom)) <= _WIDEST_BLOCK:
-            return [(unbroken(rf"\frac{{{top}}}{{{bottom}}}"), POWER)]
+            whole = rf"\frac{{{top}}}{{{bottom}}}".replace(BREAK + r"\cdot (", " (")  # it cannot break, so needs no dot
+            return [(unbroken(whole), POWER)]
         return [*(part for part in above if part[0] != "1"), (self.bracket(bottom) + "^{-1}", POWER)]
 
     def _side_by_side(self, parts: list[Text]) -> str:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from fracdsl.presentation.figures import figure_bytes
 
 _MOST_LINES = 400  # beyond this, pixels take less room than curves
-_LEAST_PIXELS_PER_INCH = 58  # below this the labels cannot be read, so the page scrolls the picture
+_LEAST_PIXELS_PER_INCH = 44  # below this the labels cannot be read, so the page scrolls the picture
 
 
 @dataclass(frozen=True)
