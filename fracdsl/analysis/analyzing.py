@@ -19,6 +19,7 @@ from fracdsl.analysis.problem import Problem
 from fracdsl.analysis.references import References
 from fracdsl.analysis.reproduction import DiseaseFree, choose_stand_ins, find_disease_free, find_reproduction
 from fracdsl.analysis.results import Analysis, Reproduction
+from fracdsl.analysis.stillness import without_idle_time
 from fracdsl.errors import UsageError
 from fracdsl.model import Model
 from fracdsl.names import listing
@@ -48,7 +49,7 @@ def analyze(
     settings = _resolved(model, params, initial)
     with np.errstate(all="ignore"):
         with nodes.deep_recursion():
-            problem = Problem(flatten(model), *settings)
+            problem = _problem(flatten(model), *settings)
         problem.check_values()
         return _analysis(problem, model.title or Path(model.file).stem)
 
@@ -72,6 +73,17 @@ def _resolved(model: Model, params: Any, initial: Any) -> tuple[dict[str, float]
     return resolve_settings(compile_model(model), params, initial)
 
 
+def _problem(flat: Model, params: Mapping[str, float], initial: Mapping[str, float]) -> Problem:
+    problem = Problem(flat, params, initial)
+    if problem.system.autonomous:
+        return problem
+    pruned, zeros = without_idle_time(problem.equations, problem.given)
+    if not zeros or not (still := Problem(pruned, params, initial)).system.autonomous:
+        return problem
+    still.note(f"the rates do not depend on t while {listing(f'{name} = 0' for name in zeros)}.")
+    return still
+
+
 def _analysis(problem: Problem, title: str) -> Analysis:
     signs = non_negativity(problem)
     total = boundedness(problem, signs)
@@ -79,7 +91,7 @@ def _analysis(problem: Problem, title: str) -> Analysis:
     if not problem.system.autonomous:
         problem.note(
             "the rates depend on t, so R0, equilibria, stability and sensitivity do not apply. To get them for one "
-            "moment, make what depends on t a parameter."
+            "moment, make what depends on t a parameter, or set its amplitude to 0."
         )
     else:
         spread = _spread(problem)

@@ -5,6 +5,7 @@ Where the whole total has no such rate, populations are bounded in turn: first t
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
@@ -79,9 +80,15 @@ class _Prover:
     def _in_turn(self, pending: list[int]) -> tuple[str, float] | None:
         done: list[tuple[list[int], float]] = []
         for _ in range(_MOST_ROUNDS):
-            bounded = [(group, found[1]) for group in self.monomials.populations(pending) if (found := self._bound(group))]
+            bounded = [
+                (group, found[1]) for group in self.monomials.populations(pending) if (found := self._bound(group))
+            ]
             if not bounded and len(pending) <= MOST_WRITTEN:
-                parts = ((group, found[1]) for group in self.monomials.upstream_groups(pending)[::-1] if (found := self._bound(group)))
+                parts = (
+                    (group, found[1])
+                    for group in self.monomials.upstream_groups(pending)[::-1]
+                    if (found := self._bound(group))
+                )
                 bounded = list(itertools.islice(parts, 1))
             if not bounded:
                 return None
@@ -92,7 +99,7 @@ class _Prover:
             pending = [state for state in pending if self.states[state] not in limits]
             if not pending:
                 parts_text = listing((self._inequality(*part) for part in done), 6)
-                return f"its parts are bounded in turn: {parts_text}", sum(bound for _, bound in done)
+                return f"the parts of the total are bounded in turn: {parts_text}", sum(bound for _, bound in done)
         return None
 
     def _inequality(self, group: list[int], bound: float) -> str:
@@ -109,6 +116,8 @@ class _Prover:
             return "the total is conserved", start
         if all(self._range(monomial).high <= 0 for monomial in monomials.values()):
             return "the total never rises", start
+        if len(group) == 1 and (cap := self._capacity(monomials, self.states[group[0]])) is not None:
+            return "each gain is offset by a loss once the state is large enough", max(start, cap)
         own = [self._own_terms(monomials, self.states[i]) for i in group]
         if any(slope >= 0 and curve >= 0 for slope, curve in own) or any(curve > 0 for _, curve in own):
             return None
@@ -121,6 +130,16 @@ class _Prover:
         if not self.problem.has_rates:
             return "the rate of the total is at most c - m*total, for some positive c and m", math.inf
         return f"the rate of the total is at most {inflow:.6g} - {decay:.6g}*total", max(start, inflow / decay)
+
+    def _capacity(self, monomials: dict[Shape, Monomial], state: Expr) -> float | None:
+        """The level above which the state cannot rise, if each gain comes with a factor such as 1 - x."""
+        levels = []
+        for gain in (monomial for monomial in monomials.values() if self._range(monomial).high > 0):
+            loss = monomials.get(frozenset(Counter([*gain.factors, state]).items()))
+            if loss is None or loss.coefficient.high >= 0 or self._range(gain).low < 0:
+                return None
+            levels.append(gain.coefficient.high / -loss.coefficient.high)
+        return max(levels)
 
     def _own_terms(self, monomials: dict[Shape, Monomial], state: Expr) -> tuple[float, float]:
         """Take out the multiples of the state and of its square, and give the largest that their coefficients can be."""

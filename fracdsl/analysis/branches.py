@@ -30,11 +30,19 @@ class Solutions:
         read = [value for value in map(self.algebra.read, rates) if value.number]
         self._polys = [math.prod(value.above(), start=self.algebra.ring.one) for value in read]
         self._nonzero = frozenset([*(f for value in read for f in value.below()), *self.algebra.read(present).above()])
-        self.branches = list(Elimination(self.algebra, len(unknowns), signed).branches(self._polys, self._nonzero))
+        last = max((i for i, unknown in enumerate(unknowns) if present.has(unknown)), default=-1)
+        self.branches = list(
+            Elimination(self.algebra, len(unknowns), signed, last).branches(self._polys, self._nonzero)
+        )
 
     def free(self, branch: Branch) -> list[int]:
         """The unknowns that may have any value on this branch."""
         return sorted(set(range(len(self.unknowns))) - {unknown for unknown, _ in branch})
+
+    def is_solvable(self, branch: Branch) -> bool:
+        """Whether `formulas` could give anything."""
+        powers = [set(coefficients(poly, unknown)) for unknown, poly in branch]
+        return not self.free(branch) and all(max(own) <= 2 or len(own) == 2 for own in powers)
 
     def points(self, branch: Branch, values: Sequence[float]) -> list[list[float]]:
         """The feasible points, if the rates have no parameters. `values` gives those of the free unknowns."""
@@ -87,7 +95,9 @@ def _radicals(parts: Mapping[int, Factored], writer: Writer) -> list[Expr]:
     inverse = Factored(sympy.S.One, shared).to_the(-1)
     middle, product = writer.write(b.times(inverse)), writer.write(both.times(inverse.to_the(2)))
     outside = writer.write(a.times(inverse).to_the(-1)) / 2
-    return [outside * (sign * sympy.sqrt(middle**2 - 4 * product) - middle) for sign in (1, -1)]
+    opposite = writer.write(b.times(inverse).negated())
+    root = sympy.sqrt(min(middle, opposite, key=lambda value: str(value).count("-")) ** 2 - 4 * product)
+    return [outside * (opposite + root), outside * (opposite - root)]
 
 
 def _value(poly: Poly, point: Sequence[Any]) -> Any:
@@ -106,9 +116,9 @@ def _real_roots(parts: Mapping[int, Poly], point: Sequence[Any]) -> list[Any]:
         values.pop()
     if len(values) <= 2:
         return zero + [-value / values[0] for value in values[1:]]
+    context = _DIGITS.clone()  # the iteration raises its precision for a while
     try:
-        # The iteration raises its context's precision for a while, so it gets one of its own.
-        roots = _DIGITS.clone().polyroots(values, maxsteps=2000, extraprec=600, cleanup=False)
+        roots = context.polyroots(list(map(context.mpf, values)), maxsteps=1000, extraprec=400, cleanup=False)
     except mpmath.libmp.NoConvergence as error:
         raise ArithmeticError from error
     return zero + [_DIGITS.mpf(root.real) for root in roots if abs(root.imag) <= 1e-30 * abs(root)]

@@ -49,7 +49,10 @@ class _Checker:
         nearest = min(own, key=self._error, default=None)
         check = self.blank if nearest is None else self._with_values(nearest)
         check = replace(check, formula=self.references.formula(self.claim, nearest))
-        return self._check_formula(check, nearest) if self.used.any() else self._check_number(check)
+        check = self._check_formula(check, nearest) if self.used.any() else self._check_number(check)
+        if check.holds is False and self.target is None and _is_square(check.claimed, check.value):
+            return replace(check, reason="it is the square of R0, which has the same threshold")
+        return check
 
     def _why_not(self) -> str:
         problem = self.problem
@@ -123,6 +126,11 @@ class _Checker:
         if nearest is not None:
             near = self.references.endemic_near(nearest)
             yield from (reference for reference in near if not self.used[-1] or math.isfinite(reference.r0))
+
+
+def _is_square(claimed: float | None, right: float | None) -> bool:
+    """Papers on vectors often count two generations as one."""
+    return claimed is not None and right is not None and abs(claimed - right**2) < 1e-3 * abs(right - right**2)
 
 
 def _last_digit(text: str, value: float) -> float | None:

@@ -20,6 +20,7 @@ class Elimination:
     algebra: Algebra
     count: int
     signed: bool
+    last: int  # the unknown to keep for the end if that costs little, as papers keep I
 
     def branches(self, equations: Sequence[Poly], nonzero: frozenset[Poly], done: Branch = ()) -> Iterator[Branch]:
         options = [self._vanishing_factors(poly, nonzero) for poly in dict.fromkeys(equations) if poly]
@@ -82,7 +83,8 @@ class Elimination:
         alone = degree > 1 and len(self._unknowns(poly)) == 1
         nonlinearity = max(sum(powers[: self.count]) for powers in poly)
         in_lead = 2 if self._vanishing_factors(lead, nonzero) else int(bool(self._unknowns(lead)))
-        return stuck, alone, degree, nonlinearity > 1, in_lead, (len(poly) - 1) * sum(elsewhere), len(poly), -unknown
+        fill = (len(poly) - 1) * sum(elsewhere)
+        return stuck, alone, degree, nonlinearity > 1, unknown == self.last, in_lead, fill, len(poly), -unknown
 
     def _unknowns(self, poly: Poly) -> list[int]:
         return [i for i, degree in enumerate(poly.degrees()[: self.count]) if degree > 0]

@@ -53,6 +53,7 @@ class _Finder:
         self.survey = self.system.survey(problem.constants, self.start)
         self.whole = steady_from(self.system, problem.constants, self.survey, self.system.core, self.start)
         self.result = Equilibria()
+        self._solvable: list[Array] = []
 
     def add_disease_free(self, free: DiseaseFree) -> None:
         formulas = by_state_name(self.problem, free.form)
@@ -74,10 +75,10 @@ class _Finder:
         if not (self.problem.has_rates and has_totals):
             self._add_formulas(conditions, known)
             return
-        states, is_rational = self._states(conditions, known)
+        states = self._states(conditions, known)
         states = [state for state in states if known is None or not self._same(state, known)]
         states.sort(key=lambda state: (-state[self.infected].sum(), *state))
-        forms = self._forms_of(conditions, states) if is_rational else [None] * len(states)
+        forms = self._forms_of(conditions, states)
         for state, form in zip(states, forms, strict=True):
             self.result.found.append(self._described(self._kind(state), *self._with_counters(state), form))
 
@@ -89,18 +90,17 @@ class _Finder:
             return "endemic"
         return "disease-free" if self.infected.size and self.free is None else "other"
 
-    def _states(self, conditions: Conditions, known: Array | None) -> tuple[list[Array], bool]:
-        """The feasible solutions, and whether elimination found them."""
+    def _states(self, conditions: Conditions, known: Array | None) -> list[Array]:
         if self.system.size <= _MOST_ELIMINATED:
             found = self.problem.budget.attempt("the equilibria", lambda: self._eliminated(conditions, known), 0.25)
             if found is not None:
-                return found, True
+                return found
         self.result.complete = False
         if self.system.size > _MOST_SEARCHED:
             self.problem.note(f"equilibria are not searched for in more than {_MOST_SEARCHED} states.")
-            return [], False
+            return []
         guides = [] if self.free is None else [self.free.rest.state]
-        return searched(conditions.steady, self.start, guides, self.signed, conditions.infected, known), False
+        return searched(conditions.steady, self.start, guides, self.signed, conditions.infected, known)
 
     def _eliminated(self, conditions: Conditions, known: Array | None) -> list[Array]:
         steady, exact, found = conditions.steady, self.problem.exact, []
@@ -113,6 +113,7 @@ class _Finder:
                     states = self._embedded(steady, solutions.points(branch, values[steady.free]))
                     if states:
                         found += states
+                        self._solvable += states * solutions.is_solvable(branch)
                         break
                 else:
                     self.result.complete &= not solutions.free(branch)
@@ -128,19 +129,19 @@ class _Finder:
         return list(states[:, valid & (self.signed | (states >= 0).all(axis=0))].T)
 
     def _forms_of(self, conditions: Conditions, states: list[Array]) -> list[Form | None]:
-        forms: list[Form | None] = [None] * len(states)
+        """Algebra with the parameters is tried only for states that had a closed form with their values."""
+        wanted = [i for i, state in enumerate(states) if any(self._same(state, other) for other in self._solvable)]
+        forms: dict[int, Form] = {}
 
         def match() -> None:
             for form in filter(None, conditions.forms()):
-                forms[:] = [
-                    old or (form if conditions.gives(form, x) else None) for old, x in zip(forms, states, strict=True)
-                ]
-                if all(forms):
+                forms.update({i: form for i in wanted if i not in forms and conditions.gives(form, states[i])})
+                if len(forms) == len(wanted):
                     return
 
-        if states:
-            self.problem.budget.attempt("formulas of equilibria", match, 0.25)
-        return forms
+        if wanted:
+            self.problem.budget.attempt("formulas of equilibria", match, 0.4)
+        return [forms.get(i) for i in range(len(states))]
 
     def _add_formulas(self, conditions: Conditions, known: Array | None) -> None:
         """Without values, a closed form is kept if it is feasible at any of many arbitrary ones."""

@@ -167,7 +167,7 @@ class _Reader:
         if marked:
             return UndefinedError("the terms in new() do not show which states are infected. Add a line: infected ...")
         for gain, group in doubtful.items():
-            if not self._has_inflow(group):
+            if not self._has_inflow(group) and not gain.remainder:
                 return NoInfectionError(
                     f"no infection was recognised. If {self._text(gain)} in the rate of {self._name(gain.state)} "
                     f"is one, add: infected {listing(map(self._name, sorted(group)))}"

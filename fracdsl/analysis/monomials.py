@@ -88,10 +88,7 @@ class Monomials:
         found = self._ranges(written)
         if found.low < 0 < found.high:
             exact = self._exact
-            found = (
-                self._budget.attempt("", lambda: self._ranges(as_written(exact(written).expand())), 0.01)
-                or found
-            )
+            found = self._budget.attempt("", lambda: self._ranges(as_written(exact(written).expand())), 0.01) or found
         return found
 
     def populations(self, states: Collection[int]) -> list[list[int]]:
@@ -126,9 +123,13 @@ class Monomials:
 
 def _transfers(parts: list[_Part]) -> Iterator[tuple[int, int]]:
     """Pairs of a state that loses a term and one that gains it, for as long as the gains fit into the losses."""
-    losers = [part.term.state for part in parts if part.value < 0]
-    room = -sum(part.value for part in parts if part.value < 0) * (1 + ROUNDING)
+    room: dict[int, float] = defaultdict(float)
+    for part in (part for part in parts if part.value < 0):
+        room[part.term.state] -= part.value * (1 + ROUNDING)
     for part in sorted((part for part in parts if part.value > 0), key=lambda part: -part.value):
-        if part.value <= room:
-            room -= part.value
-            yield from ((loser, part.term.state) for loser in losers)
+        if part.value <= sum(room.values()):
+            needed = part.value
+            for loser in sorted(room, key=lambda state: -room[state]):
+                if needed > 0:
+                    yield loser, part.term.state
+                    needed, room[loser] = needed - room[loser], max(room[loser] - needed, 0)

@@ -132,7 +132,7 @@ def _formulas(
         return None, None
     attempt, exact = problem.budget.attempt, problem.exact
     # A disease-free value with a root in it would make F and V unreadable, so it goes in last.
-    roots = {state: value for state, value in (form or {}).items() if any(not p.exp.is_Integer and p.base.is_Add for p in value.atoms(sympy.Pow))}
+    roots = {state: value for state, value in (form or {}).items() if _has_root(value)}
     plain = form and {state: value for state, value in form.items() if state not in roots}
     matrices = attempt("R0", lambda: matrix_formulas(exact, method, generation, plain), 0.25)
     formula = matrices and attempt("R0", lambda: radius_formula(*matrices, exact.style).xreplace(roots), 0.3)
@@ -147,6 +147,10 @@ def _formulas(
         problem.note("the closed form of R0 is too long to be of use.")
         return matrices, None
     return matrices, formula
+
+
+def _has_root(formula: Expr) -> bool:
+    return any(power.base.is_Add and not power.exp.is_Integer for power in formula.atoms(sympy.Pow))
 
 
 def _sensitivity(
@@ -176,7 +180,7 @@ def _index_formula(problem: Problem, r0: Expr | None, parameter: Expr, value: fl
         return None
     if not r0.has(parameter):
         return None if value else sympy.S.Zero
-    if value is not None and size_of(r0) > 60:
+    if value is not None and (size_of(r0) > 60 or any(map(_has_root, r0.atoms(sympy.Add)))):
         return None
     formula = problem.budget.attempt("", partial(index_formula, r0, parameter, problem.exact.style), 0.01)
     return formula if formula is not None and size_of(formula) <= LONGEST_FORMULA / 4 else None

@@ -27,7 +27,8 @@ def search(steady: Steady, start: Array, guides: Iterable[Array], signed: bool, 
         faces = _faces(steady)
         for face in faces:
             found += _on_face(steady, face, _starts(guides, max(1, count // min(len(faces), 4))), guides)
-    return distinct(state for state in found if signed or (state[steady.free] >= 0).all())[:_MOST_FOUND]
+    found = distinct(state for state in found if signed or (state[steady.free] >= 0).all())
+    return sorted(found, key=lambda state: np.abs(state - start).sum())[:_MOST_FOUND]
 
 
 def distinct(states: Iterable[Array]) -> list[Array]:

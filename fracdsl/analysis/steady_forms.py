@@ -45,7 +45,16 @@ class Conditions:
 
     def rates(self) -> list[Expr]:
         absent = self.absent
-        return [self.exact.rates[i].xreplace(absent) for i in self.steady.free]
+        rates = [self.exact.rates[i].xreplace(absent) for i in self.steady.free]
+        if self.steady.system.tape.smooth:
+            return rates
+        # min(r*I, K) has become min(0, K).
+        ends = [
+            n for rate in rates for n in rate.atoms(sympy.Min, sympy.Max) if 0 in n.args and not n.has(*self.unknowns)
+        ]
+        values = self.exact.numbers(ends, self.steady.constants)
+        zeros = {end: sympy.S.Zero for end, value in zip(ends, values, strict=True) if value == 0}
+        return [rate.xreplace(zeros) for rate in rates]
 
     def equations(self, laws: Sequence[Expr] | None = None) -> list[Expr]:
         """The rates, with the laws in place of those that they make redundant."""
@@ -93,7 +102,7 @@ class Conditions:
         for case in self.exact.cases(self.equations(self.general_laws())):
             solutions = self.solutions(case)
             for branch in sorted(solutions.branches, key=lambda branch: sum(len(poly) for _, poly in branch)):
-                found = [] if solutions.free(branch) else list(solutions.formulas(branch, self.exact.style))
+                found = list(solutions.formulas(branch, self.exact.style)) if solutions.is_solvable(branch) else []
                 short = [form for form in found if max(map(size_of, form.values()), default=0) <= LONGEST_FORMULA]
                 yield from (self.absent | form for form in short)
                 if not short or len(short) < len(found):

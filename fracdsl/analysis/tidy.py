@@ -107,5 +107,3 @@ class Writer:
 
     def _cost(self, value: Factored) -> int:
         return sum(sum(map(sum, poly)) for poly in value.powers)
-
-
