@@ -17,7 +17,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from fracdsl.errors import UsageError, printable, warn
 from fracdsl.files import replacing
@@ -121,14 +121,26 @@ def _columns_for(panels: int) -> int:
     return max(3, math.ceil(math.sqrt(panels * 0.7)))
 
 
+class _TickFormatter(ScalarFormatter):
+    """Plain numbers, since mathtext is slow to set, and their common power of ten as in print."""
+
+    def __init__(self) -> None:
+        # An offset such as "+5.7e2" in the corner is misread more often than not.
+        super().__init__(useOffset=False, useMathText=False, usetex=False)
+        self.set_powerlimits((-3, 5))
+
+    def get_offset(self) -> str:
+        power = super().get_offset().partition("e")[2].replace("−", "-")
+        return rf"$\times 10^{{{power}}}$" if power else ""
+
+
 def style_axes(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e6e6e6", linewidth=0.6)
     axes.set_axisbelow(True)
     axes.tick_params(labelsize=SMALL_FONT_SIZE, length=3)
-    # An offset such as "+5.7e2" in the corner is misread more often than not.
-    axes.ticklabel_format(useOffset=False, useMathText=True, scilimits=(-3, 5))
     for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(_TickFormatter())
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axis.get_offset_text().set_fontsize(SMALL_FONT_SIZE)
         axis.label.set_fontsize(FONT_SIZE + 1)

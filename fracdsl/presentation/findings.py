@@ -25,6 +25,7 @@ R0 = Markup("<i>R</i><sub>0</sub>")
 _DIGITS = 7
 _LONGEST_IN_TABLE = 30  # operations of a formula
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_SIGNS = {"*pi": "π", "*": "", " - ": " − ", ">=": "≥", "<=": "≤", " = ": "\xa0=\xa0"}
 _NAMING = ("Still growing",)  # facts that hold the model's own names
 _LARGEST_MATRIX = 8
 _MOST_EIGENVALUES = 12
@@ -161,20 +162,12 @@ class _Writer:
         )
 
 
-def _as_printed(text: str) -> str:
+def _as_printed(text: str) -> Markup:
     """`a1*a2 - a3` and `0.9*pi/2` in the signs of print."""
     text = re.sub(r"\ba([0-9]+)\b", lambda match: "a" + match[1].translate(_SUBSCRIPTS), text)
-    for typed, printed in {
-        "*pi": "π",
-        "pi/": "π/",
-        "*": "",
-        " - ": " − ",
-        ">=": "≥",
-        "<=": "≤",
-        " = ": "\xa0=\xa0",
-    }.items():
+    for typed, printed in _SIGNS.items():
         text = text.replace(typed, printed)
-    return text
+    return Markup.escape(text)
 
 
 def _symbols(names: Sequence[str], most: int = 20) -> Markup:

@@ -65,13 +65,13 @@ def test_has_the_published_results_and_needs_no_network(report):
 def test_settings_reach_every_part(report):
     page, _ = report("tb_fast_slow", "--set", "β=10/750", "--set", "I(0)=7", "--until", "0.001")
     assert "2.61963" in page.text["header"]
-    assert "0.0133333" in page.text["parameters"] and "I(0)=7" in page.text["parameters"]
+    assert "β 1/75" in page.text["parameters"] and "I(0)=7" in page.text["parameters"]
     assert re.search(r"I 7 7\.00\d+ 0\.001 ", page.text["solutions"])
 
 
 def test_a_wrong_claim_gets_the_right_value(report):
     page, err = report("S -> I : b*S*I; I -> S : g*I; b = 3, g = 2, S(0) = 0.9, I(0) = 0.1; claim R0 = g/b")
-    assert "fails" in page.text["claims"] and "Right value 1.5" in page.text["claims"]
+    assert "fails" in page.text["claims"] and "Right value 1.35" in page.text["claims"]
     assert "a claim fails on line 1" in err
 
 

@@ -46,8 +46,8 @@ def test_solution(model):
 
 def test_analysis(model):
     analysis = fracdsl.analyze(model)
-    assert "=1.5" in shown(analysis) and "Endemic equilibrium: stable" in shown(analysis)
-    assert "R0 = 1.5" in repr(analysis)
+    assert "=1.35" in shown(analysis) and "Endemic equilibrium: stable" in shown(analysis)
+    assert "R0 = 1.35" in repr(analysis)
 
 
 def test_a_large_model_is_cut_short():

@@ -83,6 +83,15 @@ def test_one_element_can_be_picked(families):
     assert (axes.get_ylabel(), len(axes.lines)) == (r"$x_{\mathrm{old}}$", 1)
 
 
+@pytest.mark.parametrize(("start", "power", "tick"), [(3e7, "7", 3), (3e-9, "-9", 3), (300, "", 300)])
+def test_ticks_give_the_whole_value(start, power, tick):
+    (axes,) = fracdsl.solve(fracdsl.parse(f"x' = -x; x(0) = {start}"), until=9).plot().axes
+    figure_bytes(axes.figure, ".svg")
+    assert axes.yaxis.get_offset_text().get_text() == (power and rf"$\times 10^{{{power}}}$")
+    labelled = {label.get_position()[1]: label.get_text() for label in axes.get_yticklabels()}
+    assert float(labelled[min(labelled, key=lambda y: abs(y - start))]) == tick
+
+
 def test_close_values_get_different_labels(tb_runs):
     figure = plot_solutions(tb_runs[:2], varied=("a", [0.99999999, 1.0]))
     assert legend_of(figure) == ["$a$ = $0.99999999$", "$a$ = $1$"]
