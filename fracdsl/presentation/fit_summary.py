@@ -101,11 +101,11 @@ def _cells(fit: Fit, name: str) -> list[str]:
     digits = _digits(estimate)
     plain = fit.order_one and f"{fit.order_one.values[name]:.{digits}g}"
     return [
-        f"({estimate.value:.3g})" if is_arbitrary else f"{estimate.value:.{digits}g}",
+        f"({_figure(estimate.value, 4)})" if is_arbitrary else f"{estimate.value:.{digits}g}",
         "-" if estimate.stderr is None else _figure(estimate.stderr, 3),
         _interval(estimate),
         "" if estimate.status == "ok" else estimate.status,
-        f"({fit.order_one.values[name]:.3g})" if fit.order_one and is_arbitrary and plain != "1" else plain or "",
+        f"({_figure(fit.order_one.values[name], 4)})" if fit.order_one and is_arbitrary and plain != "1" else plain or "",
     ]
 
 

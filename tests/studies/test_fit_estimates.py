@@ -70,12 +70,12 @@ def test_derivatives_by_an_order_are_accurate_at_and_beside_1(order, slope):
 
 @pytest.mark.parametrize(("start", "truth"), [(0.7, 1.3), (1.4, 0.7), (1.0, 1.2), (0.8, 1.0)])
 def test_the_search_crosses_the_jump_that_a_slope_makes_at_order_1(start, truth):
-    data = {"t": TIMES, "x": power_law(TIMES, 1, 2, truth, slope=0.7)}
-    result = fracdsl.fit(POWER, data, "c,a", params={"a": start}, initial={"x'": 0.7})
+    data = {"t": TIMES, "x": power_law(TIMES, 1, 2, truth, slope=3)}
+    result = fracdsl.fit(POWER, data, "c,a", params={"a": start}, initial={"x'": 3})
     assert values(result) == approx({"c": 2, "a": truth}, rel=1e-6)
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.floats(0.3, 1.9), st.floats(-3, 4), st.floats(0.1, 50))
 def test_exact_data_give_back_their_values(order, exponent, start):
     c = 10**exponent

@@ -15,6 +15,7 @@ from fracdsl.studies.fitting.unknowns import Unknown
 
 _TOO_FINE = 1e-5  # a relative scatter at which the profile would measure the solver, and the model is linear anyway
 _WIDE_ORDERS = 0.5
+_WIDE_FACTOR, _HOPELESS_FACTOR = 5, 100  # between the ends of an interval
 
 
 def estimate_all(
@@ -78,6 +79,9 @@ def _judged(
     if math.isinf(high - low):
         side = "upper" if math.isinf(high) else "lower"
         return Estimate(value, None, interval, "undetermined", f"the data set no {side} limit")
+    factor = max(low / high, high / low) if low * high > 0 else math.nan
+    if factor > _HOPELESS_FACTOR:
+        return Estimate(value, None, interval, "undetermined", f"its interval spans a factor of {factor:,.0f}")
     if value in bounds:
         if unknown.keeps_sign and value == 0:
             reason = "it has no bounds and was kept from changing sign, which the data do not clearly ask for"
@@ -88,8 +92,8 @@ def _judged(
         reason = "its interval is wide for an order" if high - low > _WIDE_ORDERS else ""
     elif low <= 0 <= high:
         reason = "the data cannot tell it from 0"
-    elif max(low / high, high / low) > 5:
-        reason = f"its interval spans a factor of {max(low / high, high / low):.0f}"
+    elif factor > _WIDE_FACTOR:
+        reason = f"its interval spans a factor of {factor:.0f}"
     else:
         reason = ""
     if not reason and high - low > (bounds[1] - bounds[0]) / 2 and (low in bounds or high in bounds):

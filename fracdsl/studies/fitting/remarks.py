@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from fracdsl.formats.tables.cells import shown
-from fracdsl.names import listing
 from fracdsl.studies.fitting.likelihoods import LeastSquares
 from fracdsl.studies.fitting.observations import Observations, Series
 from fracdsl.studies.fitting.problem import Point, Problem
@@ -33,12 +32,8 @@ def remarks_on(problem: Problem, observations: Observations, best: Point, rank: 
 
 
 def _on_values(problem: Problem, best: Point) -> Iterator[str]:
-    unknowns = problem.predictor.unknowns
-    module, initial = unknowns.module, unknowns.settings(best.x)[1]
-    above = np.flatnonzero(unknowns.orders(best.x) > 1).tolist()
-    slopes = [f"{module.STATES[i]}'" for i in above if i in module._WITHOUT_SLOPE]
-    if unset := [f"{slope}(0)" for slope in slopes if slope not in initial]:
-        yield f"An order above 1 needs an initial slope, so 0 is taken for {listing(unset)}."
+    solution = problem.predictor.solve(best.x)
+    yield from (f"At the fitted values, {text.removesuffix('.')}." for text in (*solution._notices, *solution._doubts))
     for unknown, value in zip(problem.free, best.x, strict=True):
         if unknown.keeps_sign and not unknown.low <= value <= unknown.high:
             yield (
