@@ -88,6 +88,8 @@ def _radicals(parts: Mapping[int, Factored], writer: Writer) -> list[Expr]:
     if degree > 2:
         return []
     scale = algebra.common([a, b, c]).to_the(-1)
+    if writer.write(a.times(scale)).as_coeff_Mul()[0] < 0:
+        scale = scale.negated()
     a, b, c = (part.times(scale) for part in (a, b, c))
     both = a.times(c)
     # What can be taken out of the root stands before it.

@@ -31,7 +31,12 @@ class Elimination:
             return
         polys = list(dict.fromkeys(factors[0] for factors in options if len(factors) == 1))
         products = [f for f in options if len(f) > 1 and not any(factor in polys for factor in f)]
-        if products:
+        if products and any(
+            max(sum(powers[: self.count]) for powers in poly) == 1 and len(self._unknowns(poly)) == 1 for poly in polys
+        ):
+            # A known value may settle the products, where splitting them would double the work each time.
+            yield from self._eliminate([*polys, *map(self._product, products)], nonzero, done)
+        elif products:
             yield from self._split(polys, products, nonzero, done)
         elif positive := next((poly for poly in polys if len(poly) > 1 and self._has_one_sign(poly)), None):
             terms = [positive.new({powers: 1}) for powers in positive]

@@ -15,6 +15,7 @@ from fracdsl.symbolic.flatten import rates
 from fracdsl.symbolic.printer import FracPrinter
 
 _LONGEST_TEXT = 400
+_MOST_OPENED = 8  # hidden definitions in one text
 
 
 class Equations:
@@ -136,7 +137,7 @@ class Equations:
 
     def text(self, expression: Expr) -> str:
         """In .frac syntax, without the compiler's own names, and cut short if it is very long."""
-        text = FracPrinter()(self._unhidden(expression, [_LONGEST_TEXT // 4]))
+        text = FracPrinter()(self._unhidden(expression, [_MOST_OPENED]))
         return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT].rpartition(" ")[0] + " ..."
 
     def _unhidden(self, expression: Expr, room: list[int]) -> Expr:
@@ -145,7 +146,7 @@ class Equations:
         if type(expression) is nodes.Lookup:
             return Symbol(f"{self.model.inputs[int(expression.args[0])].kind}(...)")
         if expression.is_Symbol and "#" in expression.name:
-            room[0] -= len(self.definitions[expression].args) + 1
+            room[0] -= 1
             return self._unhidden(self.definitions[expression], room) if room[0] > 0 else Symbol("...")
         return nodes.with_arguments(expression, [self._unhidden(arg, room) for arg in expression.args])
 

@@ -97,7 +97,7 @@ class _Finder:
                 return found
         self.result.complete = False
         if self.system.size > _MOST_SEARCHED:
-            self.problem.note(f"equilibria are not searched for in more than {_MOST_SEARCHED} states.")
+            self.problem.note(f"no search for other equilibria is made in more than {_MOST_SEARCHED} states.")
             return []
         guides = [] if self.free is None else [self.free.rest.state]
         return searched(conditions.steady, self.start, guides, self.signed, conditions.infected, known)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from fracdsl.analysis.disease_free import Rest, disease_free_state
 from fracdsl.analysis.infection import Infection, UndefinedError
@@ -126,11 +125,15 @@ def check_size(system: System) -> None:
 
 
 def has_positive_inverse(V: Array) -> bool:
-    """For a matrix with no positive entry off its diagonal."""
-    diagonal = np.diag(V)
-    if not (diagonal > 0).all():
+    """For a matrix with no positive entry off its diagonal: whether people pass through finitely many states."""
+    diagonal = V.diagonal()
+    if not diagonal.min() > 0:
         return False
-    return bool(np.abs(linalg.eigvals(np.eye(len(V)) - V / diagonal)).max() < 1 - 1e-13)
+    try:
+        visits = np.linalg.solve(V.T, diagonal)
+    except np.linalg.LinAlgError:
+        return False
+    return bool(visits.min() > 0 and visits.max() < 1e12)
 
 
 def spectral_radius(F: Array, V: Array) -> float:

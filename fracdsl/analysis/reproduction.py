@@ -128,7 +128,7 @@ def _formulas(
     problem: Problem, method: NextGeneration, generation: Generation, form: Form | None
 ) -> tuple[tuple[Matrix, Matrix] | None, Expr | None]:
     if problem.system.size > MOST_SYMBOLIC:
-        problem.note(f"formulas are not worked out for more than {MOST_SYMBOLIC} states.")
+        problem.note(f"no formulas are worked out for more than {MOST_SYMBOLIC} states.")
         return None, None
     attempt, exact = problem.budget.attempt, problem.exact
     # A disease-free value with a root in it would make F and V unreadable, so it goes in last.
