@@ -63,8 +63,7 @@ class Settings:
 
     def constants(self, params: Mapping[str, float], initial: Mapping[str, float]) -> NDArray[np.float64]:
         """The module's `const` for resolved overrides. Every value must be there."""
-        if self._unset or self._unstarted:
-            self._require_values(params, initial)
+        self.require_values(params, initial)
         const = self.values.copy()
         for name, value in params.items():
             const[self.parameters[name]] = value
@@ -74,7 +73,9 @@ class Settings:
             self._derive(const)
         return const
 
-    def _require_values(self, params: Mapping[str, float], initial: Mapping[str, float]) -> None:
+    def require_values(self, params: Mapping[str, float], initial: Mapping[str, float]) -> None:
+        if not (self._unset or self._unstarted):
+            return
         missing = [name for name in self._unset if name not in params]
         missing += [f"{name}(0)" for name in self._unstarted if name not in initial]
         if missing:

@@ -1,0 +1,43 @@
+"""`fracdsl.solve`."""
+
+import os
+from types import ModuleType
+
+from numpy.typing import ArrayLike
+
+from fracdsl.codegen.modules import compile_model
+from fracdsl.errors import warn
+from fracdsl.model import Model
+from fracdsl.simulation.running import Runner
+from fracdsl.simulation.settings import Overrides, settings_of
+from fracdsl.solver.solution import Solution
+
+
+def solve(
+    model: Model | ModuleType | str | os.PathLike[str],
+    params: Overrides = None,
+    initial: Overrides = None,
+    until: float | None = None,
+    times: ArrayLike | None = None,
+    rtol: float | None = None,
+    *,
+    atol: ArrayLike | None = None,
+    method: str = "radau",
+    step: float | None = None,
+) -> Solution:
+    """Solve a model or a generated module from its start time.
+
+    `params` and `initial` map names to values; the initial slope of `S` is named `S'`. The solve ends at `until`,
+    or else at the last of `times`, or else at the model's end time. Without `times`, 201 even ones are reported.
+
+    `rtol` is 1e-8 if not given, and `atol` follows each state's own scale. The methods `pece`, `trapezoid`, `euler`
+    and `gem` take a `step` instead. A failure raises `SolveError`, which holds the solution up to there.
+    """
+    module = model if isinstance(model, ModuleType) else compile_model(model)
+    settings = settings_of(module)
+    overrides = settings.resolve(params, initial)
+    settings.require_values(*overrides)  # of all that a sketch of a model lacks, this is the first to say
+    solution = Runner(module, until, times, rtol, atol, method, step).run(*overrides)
+    for doubt in solution._notices + solution._doubts:
+        warn(doubt)
+    return solution

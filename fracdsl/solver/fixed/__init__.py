@@ -1,0 +1,1 @@
+"""The fixed-step methods of the literature, for reproducing published figures."""

@@ -1,0 +1,14 @@
+"""Hands a problem to the chosen integrator, which is imported and compiled only when it is used."""
+
+from fracdsl.solver.options import Options
+from fracdsl.solver.problem import Floats, Problem
+from fracdsl.solver.radau import driver as radau
+from fracdsl.solver.trajectory import Progress, Trajectory
+
+
+def integrate(problem: Problem, times: Floats, options: Options, progress: Progress | None = None) -> Trajectory:
+    if options.method == "radau":
+        return radau.integrate(problem, times, options.rtol, options.atol, progress)
+    from fracdsl.solver.fixed import driver as fixed
+
+    return fixed.integrate(problem, times, options.method, options.step, progress)

@@ -1,0 +1,118 @@
+"""Compiling numba functions once, and keeping the machine code in fracdsl's cache.
+
+numba's own cache is not used: it notices changes to one file only, does not check what it reads, and has no
+place for a function that was generated in memory.
+"""
+
+import contextlib
+import functools
+import pickle
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any, Generic, ParamSpec, TypeVar, cast
+
+import numba
+from numba.core import compiler, serialize
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+
+from fracdsl import cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# Python allocates every array, so reference counts are off. Division by zero gives inf or NaN.
+STRICT: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "boundscheck": False}
+INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """A function that only compiled code calls."""
+    return cast(Function, numba.njit(**STRICT, **INNER)(function))
+
+
+def vectorised(function: Function) -> Function:
+    """A kernel whose sums may be reordered and fused. Tests for NaN still work."""
+    return cast(Function, numba.njit(**STRICT, **INNER, fastmath={"reassoc", "contract"})(function))
+
+
+def compiled(name: str, identity: str, build: Callable[[], Any], announcement: str = "") -> Any:
+    """numba's result for the one signature of the dispatcher that `build` makes, from the cache if it is there."""
+    if numba.config.DISABLE_JIT:
+        from fracdsl.errors import FracError
+
+        raise FracError("the solver runs only as compiled code. Unset NUMBA_DISABLE_JIT.")
+    with global_compiler_lock:
+        context = cpu_target.target_context
+        key = cache.key(name, identity, numba.__version__, repr(context.codegen().magic_tuple()))
+        if stored := cache.read(key):
+            with contextlib.suppress(Exception):  # whatever is wrong with it, a new compile mends
+                return _rebuild(context, stored)
+        if announcement:
+            _say(f"Compiling {announcement} for this machine. This happens once, and takes up to 20 seconds.")
+        (result,) = build().overloads.values()
+        is_portable = not result.library.has_dynamic_globals
+        if not (is_portable and cache.write(key, serialize.dumps(result._reduce()))) and announcement:
+            _say("The compiled code could not be kept. Set FRACDSL_CACHE_DIR to a folder that you can write to.")
+        return result
+
+
+def _rebuild(context: Any, stored: bytes) -> Any:
+    context.refresh()
+    return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
+
+
+def _say(text: str) -> None:
+    if sys.stderr is not None:
+        print(text, file=sys.stderr, flush=True)
+
+
+def c_address(result: Any) -> int:
+    """Where C can call a compiled function. The code stays loaded for the life of the process."""
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_cfunc_wrapper_name))
+
+
+def solver_identity() -> str:
+    return cache.fingerprint("solver/**/*.py")
+
+
+class Entry(Generic[Arguments, Result]):
+    """A compiled function for Python to call. It runs without the GIL.
+
+    The first call fixes the types. Later ones are not checked, which would cost more than a small solve, so every
+    array must be contiguous and of the same type each time.
+    """
+
+    def __init__(self, function: Callable[Arguments, Result], announcement: str = "") -> None:
+        self._function, self._announcement = function, announcement
+        self._lock = threading.Lock()
+        self._result: Any = None
+
+    def __call__(self, *arguments: Arguments.args, **_: Arguments.kwargs) -> Result:
+        if self._result is None:
+            self._load(arguments)
+        return self._result.entry_point(*arguments)  # type: ignore[no-any-return]
+
+    def dispatcher(self, *arguments: Any) -> Any:
+        """A new compile for arguments like these."""
+        return numba.njit(_signature(arguments), **STRICT, nogil=True, no_cfunc_wrapper=True)(self._function)
+
+    def _load(self, arguments: tuple[Any, ...]) -> None:
+        with self._lock:
+            if self._result is None:
+                build = functools.partial(self.dispatcher, *arguments)
+                identity = f"{solver_identity()} {self._function.__module__} {_signature(arguments)}"
+                self._result = compiled(self._function.__name__.strip("_"), identity, build, self._announcement)
+
+
+def _signature(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(_writable(numba.typeof(argument)) for argument in arguments)
+
+
+def _writable(kind: Any) -> Any:
+    """One type for arrays, whether or not the first one seen was read-only."""
+    if isinstance(kind, numba.types.BaseNamedTuple):
+        return numba.types.BaseTuple.from_types([_writable(field) for field in kind], kind.instance_class)
+    return kind.copy(readonly=False, layout="C") if isinstance(kind, numba.types.Array) else kind
