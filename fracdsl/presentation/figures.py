@@ -91,7 +91,7 @@ def new_figure(
     rows = math.ceil(panels / columns)
     width, height = panel_size or {1: (5.6, 3.4), 2: (3.6, 2.5)}.get(columns, (3.0, 2.3))
     figure = _blank_figure(figsize=(columns * width, rows * height + 0.6), layout="constrained")
-    grid = figure.add_gridspec(rows, columns)
+    grid = figure.add_gridspec(rows, columns, hspace=0.06)
     axes = [figure.add_subplot(grid[divmod(panel, columns)]) for panel in range(panels)]
     for panel_axes in axes:
         style_axes(panel_axes)

@@ -180,5 +180,6 @@ def _bar(share: float) -> Markup:
     if not share:
         return Markup()
     length = 50 * abs(share)
-    bar = '<div style="width:8em"><div style="height:.8em;width:{:.1f}%;margin-left:{:.1f}%;background:{}"></div></div>'
+    inner = '<div style="height:.8em;width:{:.1f}%;margin-left:{:.1f}%;background:{}"></div>'
+    bar = f'<div style="width:min(8em,16vw)">{inner}</div>'
     return Markup(bar).format(length, 50 if share > 0 else 50 - length, "#D55E00" if share > 0 else "#0072B2")
