@@ -46,7 +46,11 @@ def test_a_grid_has_every_combination_and_the_exact_measures(chain):
 
 
 def test_orders_are_swept_across_1(chain):
-    result = fracdsl.sweep(chain, vary="a=0.5,1,2", params={"k": 2}, initial={"x": 3, "x'": 0, "y'": 0}, until=1.5)
+    with pytest.warns(FracWarning) as caught:
+        result = fracdsl.sweep(chain, vary="a=0.5,1,2", params={"k": 2}, initial={"x": 3}, until=1.5)
+    slopes, overshoot = (str(warning.message) for warning in caught)
+    assert "initial slope" in slopes and "run 3 (a = 2): x goes negative" in overshoot
+    assert result.to_pandas()["status"].tolist() == ["ok", "ok", "warning"]
     exact = [special.erfcx(2 * math.sqrt(1.5)), math.exp(-3), math.cos(math.sqrt(2) * 1.5)]
     assert result["final(x)"] == pytest.approx(3 * np.array(exact), rel=1e-6)
 
@@ -71,7 +75,7 @@ def test_r0_is_the_papers_formula():
 
 
 def test_r0_needs_no_span_and_may_share_its_name_with_a_parameter():
-    model = fracdsl.parse("S' = 1 - S - R0*S*I; I' = R0*S*I - status*I; R0 = 2, status = 1")
+    model = fracdsl.parse("S' = 1 - S - R0*S*I; I' = R0*S*I - status*I; R0 = 2, status = 1; S(0) = 1, I(0) = 1")
     result = fracdsl.sweep(model, vary={"R0": [1, 3], "status": [2]}, measure="R0")
     assert list(result.to_pandas()) == ["run", "R0", "status", "R0_", "status_", "note"]
     assert result["R0_"] == pytest.approx([0.5, 1.5])
@@ -213,7 +217,8 @@ def test_results_do_not_depend_on_the_workers(chain):
                 chain, sample={"c": (0, 1.2), "a": (0.6, 1)}, n=200, measure="final,peak", workers=workers, output=text
             )
     assert texts[0].getvalue() == texts[1].getvalue() == texts[2].getvalue()
-    read = pandas.read_csv(io.StringIO(texts[0].getvalue()), float_precision="round_trip").fillna({"note": ""})
+    read = pandas.read_csv(io.StringIO(texts[0].getvalue()), dtype=str).fillna({"note": ""})
+    read = read.astype(dict.fromkeys(result, float) | {"run": int})
     pandas.testing.assert_frame_equal(read, result.to_pandas(), check_exact=True)
 
 

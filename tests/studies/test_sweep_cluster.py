@@ -88,7 +88,9 @@ def test_a_worker_with_another_version_is_refused(client, model, monkeypatch):
 
 
 def test_a_lost_scheduler_ends_the_sweep_with_its_rows_kept(model):
-    with distributed.LocalCluster(n_workers=1, processes=False, silence_logs=50, **LOOPBACK) as cluster:
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp://", silence_logs=50, **LOOPBACK
+    ) as cluster:
         rows = Watched(3, cluster.close)
         with pytest.raises(FracError, match="Dask"):
             fracdsl.sweep(model, n=100_000, scheduler=cluster.scheduler_address, output=rows, **OPTIONS)

@@ -57,7 +57,7 @@ class Threads:
             except BaseException as error:
                 future.set_exception(error)
 
-        # Python waits for the threads of a ThreadPoolExecutor at exit, so one step of a huge model would outlast Ctrl-C.
+        # Python waits for the threads of a ThreadPoolExecutor at exit, so a slow step would outlast Ctrl-C.
         threading.Thread(target=run, name="fracdsl-sweep", daemon=True).start()
         return future
 

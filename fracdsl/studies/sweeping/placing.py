@@ -6,10 +6,12 @@ from dataclasses import replace
 from types import ModuleType
 from typing import NamedTuple
 
+import numpy as np
+
 from fracdsl.errors import FracError, UsageError
 from fracdsl.names import option_name, split_element
 from fracdsl.simulation.settings import Overrides, Settings, settings_of
-from fracdsl.studies.sweeping.factors import Factor
+from fracdsl.studies.sweeping.factors import Array, Factor
 
 Values = dict[str, float]
 
@@ -33,6 +35,23 @@ class Placing(NamedTuple):
             for element in elements:
                 both[is_initial][element] = value
         return both
+
+    @np.errstate(all="ignore")
+    def constants(self, module: ModuleType, points: Array) -> Array:
+        """What `Settings.constants` gives for each run, with less work in Python."""
+        settings = settings_of(module)
+        positions = (settings.parameters, settings.initial)
+        consts = np.tile(settings.values, (len(points), 1))
+        for places, values in zip(positions, (self.params, self.initial), strict=True):
+            consts[:, [places[name] for name in values]] = list(values.values())
+        for (is_initial, elements), column in zip(self.targets, points.T, strict=True):
+            consts[:, [positions[is_initial][element] for element in elements]] = column[:, None]
+        for const in consts:
+            try:
+                module._derive(const)
+            except ArithmeticError:
+                const[:] = math.nan
+        return consts
 
 
 def place(

@@ -16,11 +16,12 @@ from fracdsl.studies.sweeping.design import plan_design, whole_number
 from fracdsl.studies.sweeping.dispatch import Dispatcher, Threads, Workers
 from fracdsl.studies.sweeping.factors import read_factors
 from fracdsl.studies.sweeping.findings import Findings
-from fracdsl.studies.sweeping.jobs import Measuring, checked_solver
+from fracdsl.studies.sweeping.jobs import Measuring
 from fracdsl.studies.sweeping.measures import read_measures
 from fracdsl.studies.sweeping.placing import place
 from fracdsl.studies.sweeping.progress import showing_progress
 from fracdsl.studies.sweeping.results import Sweep
+from fracdsl.studies.sweeping.solves import checked_solver
 from fracdsl.studies.sweeping.storage import DOUBTFUL, FAILED
 from fracdsl.studies.sweeping.writing import RowWriter, check_output
 
