@@ -8,12 +8,11 @@ import numpy as np
 from fracdsl.names import listing
 from fracdsl.studies.fitting.curvature import Curvature
 from fracdsl.studies.fitting.problem import Point, Problem
-from fracdsl.studies.fitting.profiles import Profiler
+from fracdsl.studies.fitting.intervals import Intervals
 from fracdsl.studies.fitting.results import Estimate
 from fracdsl.studies.fitting.search import Progress
 from fracdsl.studies.fitting.unknowns import Unknown
 
-_TOO_FINE = 1e-5  # a relative scatter at which the profile would measure the solver, and the model is linear anyway
 _WIDE_ORDERS = 0.5
 _WIDE_FACTOR, _HOPELESS_FACTOR = 5, 100  # between the ends of an interval
 
@@ -22,17 +21,29 @@ def estimate_all(
     problem: Problem, best: Point, curvature: Curvature, optima: Sequence[Point], progress: Progress, may_improve: bool
 ) -> dict[str, Estimate]:
     """`optima` are where the other starts ended. With `may_improve`, a better fit raises `BetterFit`."""
-    profiler = Profiler(problem, best, curvature, may_improve=may_improve)
-    rivals = [point for point in optima if point.misfit < best.misfit + profiler.allowance]
-    estimates = {}
-    for position, unknown in enumerate(problem.free):
-        progress("finding intervals", position, len(problem.free))
-        if curvature.flat[position]:
-            reason = _why_flat(problem, best, curvature, position)
-            estimates[unknown.name] = Estimate(float(best.x[position]), None, None, "undetermined", reason)
-        else:
-            estimates[unknown.name] = _profiled(problem, best, curvature, profiler, rivals, position)
-    return estimates
+    intervals = Intervals(problem, best, curvature, may_improve=may_improve)
+    intervals.find(optima, progress)
+    return {
+        unknown.name: _estimate(problem, best, curvature, intervals, position)
+        for position, unknown in enumerate(problem.free)
+    }
+
+
+def _estimate(problem: Problem, best: Point, curvature: Curvature, intervals: Intervals, position: int) -> Estimate:
+    value = float(best.x[position])
+    if curvature.flat[position]:
+        return Estimate(value, None, None, "undetermined", _why_flat(problem, best, curvature, position))
+    low, high = intervals.limits[position]
+    if position in intervals.rivals:
+        reason = f"a separate fit, with {intervals.rivals[position]:.4g}, is about as good"
+        return Estimate(value, None, (low, high), "undetermined", reason)
+    if position in intervals.profiler.cut_short:
+        return Estimate(value, None, (low, high), "weak", "its interval ends where the model can no longer be solved")
+    # Where bounds or a bent valley make the two disagree, it is the curvature that misleads.
+    error, implied = float(curvature.errors[position]), (high - low) / 2 / problem.likelihood.quantile(curvature.rank)
+    error = error if implied / 2 < error < implied * 2.5 else implied
+    bounds = float(problem.low[position]), float(problem.high[position])
+    return _judged(problem.free[position], value, error, (low, high), bounds)
 
 
 def _why_flat(problem: Problem, best: Point, curvature: Curvature, position: int) -> str:
@@ -41,33 +52,6 @@ def _why_flat(problem: Problem, best: Point, curvature: Curvature, position: int
         return "a slope counts only above order 1" if is_unused else "changing it does not change the fit"
     partners = [problem.free[other].name for other in np.flatnonzero(curvature.tied[position]) if other != position]
     return f"a change in it can be undone by changing {listing(partners) or 'the others'}"
-
-
-def _profiled(
-    problem: Problem, best: Point, curvature: Curvature, profiler: Profiler, rivals: Sequence[Point], position: int
-) -> Estimate:
-    value, error = float(best.x[position]), float(curvature.errors[position])
-    bounds = float(problem.low[position]), float(problem.high[position])
-    scatter = np.sqrt(problem.likelihood.variance(best.mean, best.spread).sum()) / (np.linalg.norm(best.mean) or 1)
-    if scatter < _TOO_FINE and 0 < error < 0.01 * max(abs(value), problem.sizes[position]):
-        reach = error * problem.likelihood.quantile(curvature.rank)
-        low, high = max(value - reach, bounds[0]), min(value + reach, bounds[1])
-    else:
-        low, high = profiler.limit(position, -1, best), profiler.limit(position, 1, best)
-    margin = 0.05 * (high - low) + 1e-3 * abs(value) if math.isfinite(high - low) else 0.0
-    apart = [point for point in rivals if not low - margin <= point.x[position] <= high + margin]
-    if not apart and position in profiler.cut_short:
-        return Estimate(value, None, (low, high), "weak", "its interval ends where the model can no longer be solved")
-    if not apart:
-        # Where bounds or a bent valley make the two disagree, it is the curvature that misleads.
-        implied = (high - low) / (2 * problem.likelihood.quantile(curvature.rank))
-        error = error if implied / 2 < error < implied * 2.5 else implied
-        return _judged(problem.free[position], value, error, (low, high), bounds)
-    apart.sort(key=lambda point: point.x[position])
-    low = min(low, profiler.limit(position, -1, apart[0]))
-    high = max(high, profiler.limit(position, 1, apart[-1]))
-    other = min(apart, key=lambda point: point.misfit).x[position]
-    return Estimate(value, None, (low, high), "undetermined", f"a separate fit, with {other:.4g}, is about as good")
 
 
 def _judged(

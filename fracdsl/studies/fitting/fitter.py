@@ -81,6 +81,6 @@ class Fitter:
         held = held_at_order_one(problem, best.x)
         if held is None:
             return None
-        optima = explore(held, problem.predictor.unknowns.start, self.starts, self.seed, self.progress)
-        optima += explore(held, best.x, 1, self.seed, self.progress)
+        optima = explore(held, best.x, self.starts, self.seed, self.progress)
+        optima += explore(held, problem.predictor.unknowns.start, 1, self.seed, self.progress)
         return (held, polish(held, self.fine, min(optima, key=lambda point: point.misfit))) if optima else None

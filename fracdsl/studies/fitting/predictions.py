@@ -4,6 +4,7 @@ An adaptive solver's error jumps about as the values change. So each difference 
 the predictions by far more than the solver's tolerance, and by far less than their own size.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ from fracdsl.studies.fitting.unknowns import Array, Unknowns
 
 Stencil = tuple[tuple[int, float], ...]  # steps from the point, each with the weight of the change there
 _MOST_RESIZES = 4
+_PATIENCE = 20  # turns, each of some hundredths of a second at most
 _LARGEST = 1e100  # its square is still a number
 
 
@@ -50,9 +52,24 @@ class Predictor:
         self._data_sizes = np.array([np.abs(one.values).max(initial=0.0) for one in series])
         self._runner = Runner(module, until=float(times[-1]), times=times, rtol=precision.rtol)
         self.failure = ""  # why the first solve that failed did
+        self._most_turns = math.inf
 
     def solve(self, x: Array) -> Solution:
-        return self._runner.run(*self.unknowns.settings(x))
+        """A wild trial value can make a solve all but endless, so the first solve sets a limit for the others.
+
+        Work is counted in the turns that the solver gives to Python, which unlike seconds is the same on every run.
+        """
+        turns = 0
+
+        def count(_: float) -> None:
+            nonlocal turns
+            if (turns := turns + 1) > self._most_turns:
+                raise FracError("the solve takes too many steps")
+
+        solution = self._runner.run(*self.unknowns.settings(x), count)
+        if self._most_turns == math.inf:
+            self._most_turns = _PATIENCE + 10 * turns
+        return solution
 
     def __call__(self, x: Array) -> Array | None:
         try:

@@ -41,7 +41,8 @@ class Profiler:
         self._problem, self._best, self._curvature, self._may_improve = problem, best, curvature, may_improve
         self._scale = Scale(best.x, problem.sizes)
         self._floor = min(problem.at(best.x).misfit, best.misfit + 1e-3)
-        self.cut_short: set[int] = set()  # values whose interval ends where the model can no longer be solved
+        self.acceptable: list[Point] = []  # every fit so far that is not significantly worse than the best
+        self.unsolvable: set[tuple[int, float]] = set()  # limits, by position, beyond which the solves fail
         self.allowance = problem.likelihood.allowance(curvature.rank)
 
     def limit(self, position: int, side: int, origin: Point) -> float:
@@ -53,22 +54,26 @@ class Profiler:
         u = self._scale.stretch(origin.x)
         room = abs(self._scale.stretch(edge) - u)[position]
         height = math.sqrt(max(origin.misfit - self._best.misfit, 0.0))
-        distance = self._walk(position, side, _Station(0.0, height, u), room) if room > 0 else room
+        distance, solves = self._walk(position, side, _Station(0.0, height, u), room) if room > 0 else (room, True)
         if distance >= room:
             return bound
         u[position] += side * distance
-        return float(self._scale.restore(u)[position])
+        limit = float(self._scale.restore(u)[position])
+        if not solves:
+            self.unsolvable.add((position, limit))
+        return limit
 
-    def _walk(self, position: int, side: int, inner: _Station, room: float) -> float:
+    def _walk(self, position: int, side: int, inner: _Station, room: float) -> tuple[float, bool]:
+        """The distance to the limit, and whether the model can be solved just beyond it."""
         goal, outer = math.sqrt(self.allowance), None
         distance, heading = self._first_step(position, side)
         for _ in range(_MOST_FITS):
             distance = min(distance, room)
             station = self._station(position, inner, distance, heading)
             if station.height < goal and distance == room:
-                return room
+                return room, True
             if abs(station.height - goal) < _CLOSE * goal and station.height > inner.height:
-                return _crossing(inner, station, goal)
+                return _crossing(inner, station, goal), True
             if station.height < goal:
                 heading = (station.u - inner.u) / (distance - inner.distance)
                 ahead = _crossing(inner, station, goal) if station.height > inner.height else math.inf
@@ -87,7 +92,8 @@ class Profiler:
                 margin = width * (0.02 if outer.height < 2 * goal else 0.25)
                 distance = min(max(_crossing(inner, outer, goal), inner.distance + margin), outer.distance - margin)
         if outer is not None and math.isinf(outer.height):
-            self.cut_short.add(position)
+            self.acceptable: list[Point] = []  # every fit so far that is not significantly worse than the best
+        self.cut_short.add(position)
         return room if outer is None else outer.distance
 
     def _first_step(self, position: int, side: int) -> tuple[float, Array]:
@@ -109,6 +115,8 @@ class Profiler:
         found = descend(held, start, 2e-3 / len(self._best.mean), 30 + 5 * len(ahead))
         if self._may_improve and found.misfit < self._floor - _BETTER:
             raise BetterFit(found)
+        if found.misfit < self._floor + self.allowance:
+            self.acceptable.append(found)
         return _Station(distance, math.sqrt(max(found.misfit - self._floor, 0.0)), self._scale.stretch(found.x))
 
 
