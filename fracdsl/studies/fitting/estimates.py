@@ -37,7 +37,7 @@ def _estimate(problem: Problem, best: Point, curvature: Curvature, intervals: In
     if position in intervals.rivals:
         reason = f"a separate fit, with {intervals.rivals[position]:.4g}, is about as good"
         return Estimate(value, None, (low, high), "undetermined", reason)
-    if position in intervals.profiler.cut_short:
+    if math.isfinite(high - low) and {(position, low), (position, high)} & intervals.profiler.unsolvable:
         return Estimate(value, None, (low, high), "weak", "its interval ends where the model can no longer be solved")
     # Where bounds or a bent valley make the two disagree, it is the curvature that misleads.
     error, implied = float(curvature.errors[position]), (high - low) / 2 / problem.likelihood.quantile(curvature.rank)

@@ -91,10 +91,7 @@ class Profiler:
                     continue
                 margin = width * (0.02 if outer.height < 2 * goal else 0.25)
                 distance = min(max(_crossing(inner, outer, goal), inner.distance + margin), outer.distance - margin)
-        if outer is not None and math.isinf(outer.height):
-            self.acceptable: list[Point] = []  # every fit so far that is not significantly worse than the best
-        self.cut_short.add(position)
-        return room if outer is None else outer.distance
+        return (room, True) if outer is None else (outer.distance, math.isfinite(outer.height))
 
     def _first_step(self, position: int, side: int) -> tuple[float, Array]:
         """How far to go, and how all values move per unit of that, if the model were linear."""

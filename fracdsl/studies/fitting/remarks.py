@@ -23,7 +23,7 @@ def remarks_on(problem: Problem, observations: Observations, best: Point, rank: 
     is_exact = np.linalg.norm(best.mean - likelihood.observed) <= 1e-6 * np.linalg.norm(likelihood.observed)
     for series, mean, residual in zip(observations.series, observations.split(best.mean), residuals, strict=True):
         remarks += _on_counts(series, mean) if likelihood.counts else ()
-        remarks += () if is_exact else _on_series(series, mean, residual, likelihood.counts)
+        remarks += () if is_exact else _on_series(series, mean, residual, likelihood.counts, rank / len(best.mean))
     if not likelihood.spreads:
         remarks += _on_poisson(problem, best, rank)
     if type(likelihood) is LeastSquares and len(residuals) > 1 and not is_exact:
@@ -42,7 +42,8 @@ def _on_values(problem: Problem, best: Point) -> Iterator[str]:
             )
 
 
-def _on_series(series: Series, mean: Array, residuals: Array, are_counts: bool) -> Iterator[str]:
+def _on_series(series: Series, mean: Array, residuals: Array, are_counts: bool, bias: float) -> Iterator[str]:
+    """Fitting smooth curves lowers the correlation of neighbouring residuals by about `bias`."""
     column, count = shown(series.column), len(residuals)
     if count < _FEWEST or not residuals.any():
         return
@@ -53,7 +54,7 @@ def _on_series(series: Series, mean: Array, residuals: Array, are_counts: bool) 
         )
         return
     correlation = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
-    if correlation > max(0.3, -special.ndtri(_RARE) / math.sqrt(count)):
+    if correlation > max(0.3, -special.ndtri(_RARE) / math.sqrt(count) - bias):
         is_total = series.since is None and bool((np.diff(series.values) >= 0).all())
         yield (
             f"Neighbouring residuals of {column} are alike (correlation {correlation:.2f}), so the model misses "
