@@ -66,7 +66,7 @@ def test_settings_reach_every_part(report):
     page, _ = report("tb_fast_slow", "--set", "β=10/750", "--set", "I(0)=7", "--until", "0.001")
     assert "2.61963" in page.text["header"]
     assert "β 1/75" in page.text["parameters"] and "I(0)=7" in page.text["parameters"]
-    assert re.search(r"I 7 7\.00\d+ 0\.001 ", page.text["solutions"])
+    assert "I 7 7 0 6.99" in page.text["solutions"]
 
 
 def test_a_wrong_claim_gets_the_right_value(report):

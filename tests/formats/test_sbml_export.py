@@ -112,7 +112,7 @@ order a
 order 0.7 for R
 S -> I : new(beta*S*I)  "infection"
 I -> R : I/(t - 2000)
-D^(2*a) x = -x  "spring"
+D^(2*a) x = 2 - x  "spring"
 y' = x
 a = 0.8 in [0.5, 1], beta = 1/3 in [0, 1/3] "contact rate", v = 2 in [-inf, inf]
 S(0) = 9, I(0) = 1, R(0) = 0, x(0) = 1, y(0) = 0

@@ -134,7 +134,7 @@ def test_level_1_has_no_constants_to_hide_a_parameter(name, imported):
 @pytest.mark.parametrize("number", [249, 715, 726, 949, 950, 955, 958, 991])
 def test_biomodels_match_roadrunner(number, shared_data):
     path = shared_data / "sbml" / f"BIOMD{number:010}.xml"
-    model, times = from_sbml(path), np.linspace(0, 5 if number == 249 else 100, 38)
+    model, times = from_sbml(path), np.linspace(0, 365, 366)
     names = [*model.states, *model.outputs]
     solution = fracdsl.solve(model, times=times, until=times[-1])
     reference = run_roadrunner(path.read_text(encoding="utf-8"), names, times)
