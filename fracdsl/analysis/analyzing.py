@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from sympy import Expr
 
 from fracdsl.analysis.boundedness import boundedness
 from fracdsl.analysis.claims import check_claims
+from fracdsl.analysis.conservation import conserved_totals
+from fracdsl.analysis.contacts import UndefinedError
 from fracdsl.analysis.equilibria import Equilibria, find_equilibria
 from fracdsl.analysis.exact import weighted
-from fracdsl.analysis.infection import UndefinedError, find_infection
+from fracdsl.analysis.infection import find_infection
 from fracdsl.analysis.next_generation import MOST_STATES, NextGeneration, check_size
 from fracdsl.analysis.non_negativity import non_negativity
 from fracdsl.analysis.problem import Problem
@@ -86,7 +87,8 @@ def _problem(flat: Model, params: Mapping[str, float], initial: Mapping[str, flo
 
 def _analysis(problem: Problem, title: str) -> Analysis:
     signs = non_negativity(problem)
-    total = boundedness(problem, signs)
+    laws = conserved_totals(problem)
+    total = boundedness(problem, signs, laws)
     spread, equilibria = _Spread(), Equilibria(complete=False)
     if not problem.system.autonomous:
         problem.note(
@@ -100,7 +102,6 @@ def _analysis(problem: Problem, title: str) -> Analysis:
             stays_positive = all(b.verdict == "proved" for b in signs.boundaries) and not (problem.start < 0).any()
             equilibria = find_equilibria(problem, infected, spread.free, not infected.size and not stays_positive)
     claims = check_claims(problem, References(problem, spread.method, spread.r0, equilibria.found))
-    conserved = _conserved(problem)
     _closing_notes(problem, equilibria)
     return Analysis(
         title=title,
@@ -109,7 +110,7 @@ def _analysis(problem: Problem, title: str) -> Analysis:
         missing=problem.missing,
         autonomous=problem.system.autonomous,
         r0=spread.r0,
-        conserved=conserved,
+        conserved=tuple(weighted(law, problem.equations.states) for law in laws),
         equilibria=tuple(equilibria.found),
         equilibria_complete=equilibria.complete,
         non_negativity=signs,
@@ -135,34 +136,6 @@ def _spread(problem: Problem) -> _Spread:
         )
         problem.note(f"there is no R0{tried}: {error}")
         return found
-
-
-def _conserved(problem: Problem) -> tuple[Expr, ...]:
-    system = problem.system
-    if system.size > MOST_STATES:
-        return ()
-    # One set of stand-ins, or one moment, could give a law that holds nowhere else.
-    others = problem.equations.filled(problem.given, 99)
-    survey = system.survey(problem.constants, problem.start).joined(system.survey(others, problem.start))
-    laws = system.conservation_laws(survey, np.arange(system.size))
-    if not system.autonomous or system.tape.used()[system.size]:
-        laws = [
-            law
-            for law in laws
-            if problem.budget.attempt("", lambda law=law: weighted(law, problem.exact.rates).expand() == 0, 0.05)
-        ]
-    kept = []
-    for law in laws:
-        orders = problem.orders[law != 0]
-        if np.isnan(orders).any() or (orders == orders[0]).all():
-            kept.append(weighted(law, problem.equations.states))
-        else:
-            names = listing(np.array(problem.names)[law != 0].tolist())
-            problem.note(
-                f"the rates of {names} cancel, but their orders differ, so their total is not conserved. In the long "
-                "run the total of those of the lowest order returns to its start, and equilibria are given for that."
-            )
-    return tuple(kept)
 
 
 def _closing_notes(problem: Problem, equilibria: Equilibria) -> None:

@@ -5,16 +5,17 @@ Where the whole total has no such rate, populations are bounded in turn: first t
 
 import itertools
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
 from functools import partial
 
 import numpy as np
+from scipy.optimize import linprog
 from sympy import Expr
 
 from fracdsl.analysis.intervals import Range, Ranges
 from fracdsl.analysis.monomials import Monomial, Shape
 from fracdsl.analysis.non_negativity import MOST_WRITTEN
+from fracdsl.analysis.operations import Array
 from fracdsl.analysis.problem import Problem
 from fracdsl.analysis.results import Boundedness, NonNegativity
 from fracdsl.analysis.terms import Term
@@ -24,7 +25,7 @@ from fracdsl.symbolic import nodes
 _MOST_ROUNDS = 12
 
 
-def boundedness(problem: Problem, signs: NonNegativity) -> Boundedness:
+def boundedness(problem: Problem, signs: NonNegativity, laws: Array) -> Boundedness:
     prover = _Prover(problem)
     states = prover.counted()
     rate = None
@@ -32,10 +33,10 @@ def boundedness(problem: Problem, signs: NonNegativity) -> Boundedness:
         rate = problem.budget.attempt("", lambda: prover.monomials.formula(states), 0.05)
     result = partial(Boundedness, states=tuple(problem.names[i] for i in states), rate=rate)
     if signs.verdict != "proved":
-        conserved = prover.has_one_order(states) and not prover.monomials.of(states) and not (problem.orders > 1).any()
+        conserved = problem.has_one_order(states) and not prover.monomials.of(states) and not (problem.orders > 1).any()
         opening = "the total is conserved, but that bounds each state" if conserved else "the total bounds the states"
         return result("undecided", f"{opening} only if none is negative, which is not proved")
-    if proof := prover.proof(states):
+    if proof := prover.proof(states) or _weighted_proof(problem, states, laws):
         reason, bound = proof
         left_out = listing(name for i, name in enumerate(problem.names) if i not in states)
         reason += f". Running totals are left out: {left_out}" if left_out else ""
@@ -45,10 +46,31 @@ def boundedness(problem: Problem, signs: NonNegativity) -> Boundedness:
         what = problem.names[group[0]] if len(group) == 1 else "the total"
         text = problem.equations.text(term.expression)
         return result("violated", f"{what} gains {text} and no loss offsets that, so it has no bound", term=text)
-    if not prover.has_one_order(states):
+    if not problem.has_one_order(states):
         return result("undecided", "the states have different orders, so their total has no equation of its own")
     text = problem.equations.text(prover.obstacle(states).expression)
     return result("undecided", f"the total gains {text}, and no loss was found that offsets it", term=text)
+
+
+def _weighted_proof(problem: Problem, states: list[int], laws: Array) -> tuple[str, float] | None:
+    """From a conserved total in which each of these states has a weight of at least 1, and no other is negative."""
+    if not len(laws):
+        return None
+    least = np.isin(np.arange(problem.system.size), states).astype(float)
+    found = linprog(laws.sum(axis=1), A_ub=-laws.T, b_ub=-least, bounds=(None, None))
+    if not found.success:
+        return None
+    return "a total with positive weights is conserved", float(
+        np.nan_to_num(found.x @ laws @ problem.start, nan=math.inf)
+    )
+
+
+def _peak(coefficients: dict[int, float]) -> float:
+    """The largest value for x >= 0 of a polynomial, given by power, that starts at 0 and does not end up rising."""
+    if max(coefficients.values()) <= 0:
+        return 0.0
+    polynomial = np.polynomial.Polynomial([coefficients.get(power, 0.0) for power in range(max(coefficients) + 1)])
+    return float(polynomial(np.abs(polynomial.deriv().roots())).max(initial=0))
 
 
 class _Prover:
@@ -61,14 +83,8 @@ class _Prover:
         """All states, unless a counter such as cumulative cases would only spoil the total."""
         everything = list(range(self.problem.system.size))
         if self.problem.system.counters.any() and self._bound(everything) is None:
-            return self.problem.system.core.tolist()  # type: ignore[no-any-return]
+            return self.problem.system.core.tolist()
         return everything
-
-    def has_one_order(self, group: Sequence[int]) -> bool:
-        orders, equations = self.problem.orders[group], self.problem.equations
-        if np.isnan(orders).any():
-            return len({equations.definitions.get(equations.orders[i]) for i in group}) == 1
-        return bool((orders == orders[0]).all())
 
     def proof(self, states: list[int]) -> tuple[str, float] | None:
         whole = self._bound(states)
@@ -108,7 +124,7 @@ class _Prover:
 
     def _bound(self, group: list[int]) -> tuple[str, float] | None:
         """Why the group's total is bounded, and by what. That is infinite if it depends on a missing value."""
-        if not self.has_one_order(group):
+        if not self.problem.has_one_order(group):
             return None
         start = float(np.nan_to_num(self.problem.start[group].sum(), nan=math.inf))
         monomials = {monomial.shape: monomial for monomial in self.monomials.of(group)}
@@ -118,17 +134,19 @@ class _Prover:
             return "the total never rises", start
         if len(group) == 1 and (cap := self._capacity(monomials, self.states[group[0]])) is not None:
             return "each gain is offset by a loss once the state is large enough", max(start, cap)
-        own = [self._own_terms(monomials, self.states[i]) for i in group]
-        if any(slope >= 0 and curve >= 0 for slope, curve in own) or any(curve > 0 for _, curve in own):
+        own = self._own_terms(monomials, [self.states[i] for i in group])
+        if not all(powers and powers[max(powers)] < 0 for powers in own):
             return None
         if not all(map(self._is_capped, monomials.values())):
             return None
-        decay = min((-slope for slope, _ in own if slope < 0), default=max(slope for slope, _ in own) or 1.0)
-        inflow = sum(max(self._range(monomial).high, 0) for monomial in monomials.values())
-        # Logistic growth: (slope + m)*x + curve*x^2 has a largest value.
-        inflow += sum((slope + decay) ** 2 / (-4 * curve) for slope, curve in own if slope >= 0)
         if not self.problem.has_rates:
             return "the rate of the total is at most c - m*total, for some positive c and m", math.inf
+        slopes = [powers.get(1, 0.0) for powers in own]
+        decay = min((-slope for slope in slopes if slope < 0), default=max(slopes) or 1.0)
+        inflow = sum(max(self._range(monomial).high, 0) for monomial in monomials.values())
+        inflow += sum(_peak(powers | {1: powers.get(1, 0.0) + decay}) for powers in own)
+        if not math.isfinite(inflow):
+            return None
         return f"the rate of the total is at most {inflow:.6g} - {decay:.6g}*total", max(start, inflow / decay)
 
     def _capacity(self, monomials: dict[Shape, Monomial], state: Expr) -> float | None:
@@ -141,14 +159,14 @@ class _Prover:
             levels.append(gain.coefficient.high / -loss.coefficient.high)
         return max(levels)
 
-    def _own_terms(self, monomials: dict[Shape, Monomial], state: Expr) -> tuple[float, float]:
-        """Take out the multiples of the state and of its square, and give the largest that their coefficients can be."""
-        slope, curve = (monomials.pop(frozenset([(state, power)]), None) for power in (1, 2))
-        timed = [m for m in monomials.values() if (state, 1) in m.shape and self._varying(m) == [state]]
-        total = slope.coefficient.high if slope else 0.0
-        for monomial in timed:
-            total += self._range(monomials.pop(monomial.shape), without=state).high
-        return total, curve.coefficient.high if curve else 0.0
+    def _own_terms(self, monomials: dict[Shape, Monomial], states: list[Expr]) -> list[dict[int, float]]:
+        """Take out the multiples of each state's powers, and give the largest that their coefficients can be."""
+        highest: dict[Expr, dict[int, float]] = {state: defaultdict(float) for state in states}
+        for monomial in list(monomials.values()):
+            varying = self._varying(monomial)
+            if len(set(varying)) == 1 and (state := varying[0]) in highest and self._is_capped(monomial, state):
+                highest[state][len(varying)] += self._range(monomials.pop(monomial.shape), state).high
+        return [{power: c for power, c in powers.items() if c} for powers in highest.values()]
 
     def _varying(self, monomial: Monomial) -> list[Expr]:
         return [factor for factor in monomial.factors if self.problem.equations.varies(factor)]
@@ -157,17 +175,17 @@ class _Prover:
         shape = self.ranges(nodes.multiply(factor for factor in monomial.factors if factor != without))
         return monomial.coefficient.times(shape)
 
-    def _is_capped(self, monomial: Monomial) -> bool:
+    def _is_capped(self, monomial: Monomial, without: Expr | None = None) -> bool:
         """A coefficient without a value is finite, though its range is not."""
-        shape = self.ranges(nodes.multiply(monomial.factors))
+        shape = self.ranges(nodes.multiply(factor for factor in monomial.factors if factor != without))
         is_finite = not self.problem.has_rates and math.isfinite(shape.high - shape.low)
-        return is_finite or self._range(monomial).high < math.inf
+        return is_finite or monomial.coefficient.times(shape).high < math.inf
 
     def growth(self, states: list[int]) -> tuple[list[int], Term] | None:
         """A total or a state that never loses, and has an inflow or grows in proportion to itself."""
         for group in [states, *([state] for state in states[:MOST_WRITTEN])]:
             monomials = self.monomials.of(group)
-            if not self.has_one_order(group) or any(self._range(monomial).low < 0 for monomial in monomials):
+            if not self.problem.has_one_order(group) or any(self._range(monomial).low < 0 for monomial in monomials):
                 continue
             gains = [m for m in monomials if m.coefficient.low > 0]
             growing = {m.factors[0]: m for m in gains if len(m.shape) == 1}

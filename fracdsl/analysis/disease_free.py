@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import BDF
 
-from fracdsl.analysis.infection import UndefinedError
+from fracdsl.analysis.contacts import UndefinedError
 from fracdsl.analysis.newton import Steady, steady_from
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.system import Linearised, System, cleaned, scale_of
@@ -72,7 +72,9 @@ def _check_stays_free(system: System, survey: Linearised, infected: Array) -> No
 def _check_usable(system: System, state: Array, rates: Array) -> None:
     names = system.equations.names
     for i in np.flatnonzero(~np.isfinite(rates) & ~system.counters):
-        raise UndefinedError(f"the rate of {names[i]} is not a number at the disease-free state, as with 0/0.")
+        raise UndefinedError(
+            f"the rate of {names[i]} is not a number at the disease-free state: 0/0, say, where everyone dies out."
+        )
 
 
 def _is_affine(system: System, survey: Linearised, free: Array) -> bool:
@@ -111,7 +113,10 @@ def _affine_limit(steady: Steady, start: Array) -> Array:
 
 def _unbounded(system: System, state: int) -> UndefinedError:
     name = system.equations.names[state]
-    return UndefinedError(f"there is no disease-free state, because without infection {name} has no bound.")
+    return UndefinedError(
+        f"there is no disease-free state, because without infection {name} has no bound. "
+        "If only shares of the population matter, write the model for those."
+    )
 
 
 def _without_dust(steady: Steady, state: Array, sizes: Array) -> Array:

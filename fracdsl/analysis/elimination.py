@@ -62,7 +62,7 @@ class Elimination:
 
     def _eliminate(self, polys: list[Poly], nonzero: frozenset[Poly], done: Branch) -> Iterator[Branch]:
         choices = [(poly, unknown) for poly in polys for unknown in self._unknowns(poly)]
-        pivot, unknown = min(choices, key=lambda choice: self._cost(*choice, polys, nonzero))
+        pivot, unknown = min(choices, key=lambda choice: self._cost(choice[0], choice[1], polys, nonzero))
         others = [poly for poly in polys if poly != pivot]
         degree = pivot.degree(unknown)
         lead = coefficients(pivot, unknown)[degree]

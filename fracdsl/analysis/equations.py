@@ -100,7 +100,7 @@ class Equations:
             return values
         filled = values.copy()
         draws = np.random.default_rng(seed).uniform(0.1, 0.3, len(values))
-        for i in np.flatnonzero(np.isnan(values)):
+        for i in np.flatnonzero(np.isnan(values)).tolist():
             low, high = self.bounds(i)
             filled[i] = max(low, 0) + draws[i] * min(high - max(low, 0), 1)
         return filled
@@ -109,7 +109,7 @@ class Equations:
         """Columns in which each missing value is drawn from many powers of ten, inside its bounds."""
         columns = np.repeat(values[:, None], count, axis=1)
         generator = np.random.default_rng(0)
-        for i in np.flatnonzero(np.isnan(values)):
+        for i in np.flatnonzero(np.isnan(values)).tolist():
             low, high = self.bounds(i)
             draws = 10 ** generator.uniform(-3, np.where(np.arange(count) % 2, 0, 3))
             columns[i] = max(low, 0) + draws if high == math.inf else high - (high - max(low, 0)) / (1 + draws)

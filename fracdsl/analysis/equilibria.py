@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fracdsl.analysis.contacts import UndefinedError
 from fracdsl.analysis.disease_free import is_isolated, settle, with_counters
-from fracdsl.analysis.infection import UndefinedError
 from fracdsl.analysis.newton import Steady, steady_from
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.problem import Problem

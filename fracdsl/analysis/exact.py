@@ -131,7 +131,7 @@ def fraction(value: float, tolerance: float = 0) -> Expr:
 
 
 def weighted(weights: Array, parts: Sequence[Expr]) -> Expr:
-    return sympy.Add(*(fraction(weights[i], 1e-9) * parts[i] for i in np.flatnonzero(weights)))
+    return sympy.Add(*(fraction(weights[i], 1e-9) * parts[i] for i in np.flatnonzero(weights).tolist()))
 
 
 def is_zero(expression: Expr) -> bool:

@@ -60,8 +60,8 @@ class Ranges:
         if not parts:
             return Range(float(node), float(node)) if node.is_extended_real else ANY
         if kind is nodes.Lookup:
-            values = self._equations.model.inputs[int(node.args[0])].values
-            return Range(min(values), max(values))
+            levels = self._equations.model.inputs[int(node.args[0])].values
+            return Range(min(levels), max(levels))
         if kind is Mul:
             return self._product(list(node.args))
         if kind in _RULES:

@@ -5,6 +5,7 @@ strip |Im z| < pi/2, and the determinant is entire. It is real on the real axis,
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg
@@ -59,9 +60,7 @@ class _Determinant:
 
     def roots_within(self, angle: float) -> int | None:
         corners = np.array([self.outer, self.outer + 1j * angle, self.inner + 1j * angle, self.inner])
-        points = np.concatenate(
-            [*(np.linspace(a, b, 32, endpoint=False) for a, b in zip(corners, corners[1:], strict=False)), corners[-1:]]
-        )
+        points = np.concatenate([*(np.linspace(a, b, 32, endpoint=False) for a, b in pairwise(corners)), corners[-1:]])
         phases, speeds = self._at(points)
         while len(points) < _MOST_POINTS:
             turns, lengths = np.angle(phases[1:] / phases[:-1]), np.abs(np.diff(points))

@@ -10,11 +10,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 from sympy import Expr
 
-from fracdsl.analysis.formulas import as_written
-from fracdsl.analysis.intervals import Range, Ranges
 from fracdsl.analysis.budget import Budget
 from fracdsl.analysis.equations import Equations
 from fracdsl.analysis.exact import Exact
+from fracdsl.analysis.formulas import as_written
+from fracdsl.analysis.intervals import Range, Ranges
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.system import ROUNDING
 from fracdsl.analysis.terms import Term, rate_terms

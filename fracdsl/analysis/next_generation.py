@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from fracdsl.analysis.contacts import UndefinedError
 from fracdsl.analysis.disease_free import Rest, disease_free_state
-from fracdsl.analysis.infection import Infection, UndefinedError
+from fracdsl.analysis.infection import Infection
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.system import System, cleaned
 from fracdsl.analysis.tape import Tape

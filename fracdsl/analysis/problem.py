@@ -64,6 +64,12 @@ class Problem:
         """Whether every parameter of the rates has a value."""
         return not (self.unknown & self.system.uses).any()
 
+    def has_one_order(self, states: list[int]) -> bool:
+        orders, equations = self.orders[states], self.equations
+        if np.isnan(orders).any():
+            return len({equations.definitions.get(equations.orders[i]) for i in states}) == 1
+        return bool((orders == orders[0]).all())
+
     def has_values(self, formula: Expr) -> bool:
         slots = [self.equations.slot.get(symbol.name) for symbol in formula.free_symbols]
         return not any(slot is None or self.unknown[slot] for slot in slots)

@@ -74,10 +74,18 @@ class _Block:
             if self._have_one_sum(lines):
                 return self._written(lines[0])
         if self.size == 2 and any(entry.number for entry in diagonal):
-            (a, d), cross = map(self.writer.write, diagonal), self.entries[0][1].times(self.entries[1][0])
-            gap = a - d if d != 0 and a != 0 else a + d
-            return _half(a + d + sympy.sqrt(gap**2 + 4 * self.writer.write(cross)))
+            return self._of_two(diagonal[0], diagonal[1], self.entries[0][1].times(self.entries[1][0]))
         return self._from_coefficients() if self.size <= _LARGEST_BLOCK else None
+
+    def _of_two(self, first: Factored, last: Factored, cross: Factored) -> Expr:
+        """From the diagonal, and the product of the other two entries."""
+        shared = self.algebra.shared([first, last]).powers
+        even = {f: n for f, n in shared.items() if cross.powers.get(f) == 2 * n and min(f.values()) > 0}
+        outside = Factored(sympy.S.One, even)
+        a, d = (self.writer.write(entry.times(outside.to_the(-1))) for entry in (first, last))
+        gap = a - d if d != 0 and a != 0 else a + d
+        inside = a + d + sympy.sqrt(gap**2 + 4 * self.writer.write(cross.times(outside.to_the(-2))))
+        return self.writer.write(outside) * inside / 2 if even else _half(inside)
 
     def _has_rank_one(self) -> bool:
         top = self.entries[0]

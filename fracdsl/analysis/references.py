@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from sympy import Expr
 
-from fracdsl.analysis.infection import UndefinedError
+from fracdsl.analysis.contacts import UndefinedError
 from fracdsl.analysis.newton import Steady, steady_from
 from fracdsl.analysis.next_generation import NextGeneration
 from fracdsl.analysis.operations import Array

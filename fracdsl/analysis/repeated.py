@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from fracdsl.analysis.infection import UndefinedError, find_infection
+from fracdsl.analysis.contacts import UndefinedError
+from fracdsl.analysis.infection import find_infection
 from fracdsl.analysis.next_generation import NextGeneration, check_size
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.problem import Problem

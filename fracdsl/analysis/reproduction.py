@@ -8,8 +8,8 @@ import numpy as np
 import sympy
 from sympy import Expr, Matrix
 
+from fracdsl.analysis.contacts import UndefinedError
 from fracdsl.analysis.disease_free import Rest, is_isolated
-from fracdsl.analysis.infection import UndefinedError
 from fracdsl.analysis.next_generation import Generation, NextGeneration
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.problem import Problem
@@ -61,6 +61,8 @@ def find_disease_free(problem: Problem, method: NextGeneration) -> DiseaseFree:
         is_known = problem.has_rates and _ignores_missing_starts(problem, method, rest)
     if is_known:
         _remark_on(problem, rest)
+    if form and len(rest.steady.laws) and problem.budget.attempt("", lambda: conditions.general_laws() is None, 0.05):
+        problem.note("a total is conserved at these values but not at all others, and the formulas assume that it is.")
     return DiseaseFree(rest, conditions, form, is_known)
 
 

@@ -32,7 +32,7 @@ class Term:
     factors: tuple[Expr, ...]
     needs: Needs
     marked: bool  # by new()
-    remainder: bool  # a factor such as N - I or 1 - x stands for those not yet in this state
+    remainder: frozenset[int]  # the states in a factor such as N - I - R, which stands for all the others
     written: Expr  # the term of the source that this is part of
     piece: int  # tells apart terms of the source that are written alike
     origin: int | None  # the state that its flow leaves
@@ -123,7 +123,7 @@ class _Splitter:
             factors = _cancelled([part for part in parts if self.equations.varies(part)])
             coefficient = tuple(part for part in parts if not self.equations.varies(part))
             needs = tuple(dict.fromkeys(need for factor in factors for need in self.needs(factor)))
-            remainder = bool(needs) and any(map(self._is_remainder, factors))
+            remainder = frozenset().union(*map(self._taken, factors if needs else ()))
             yield Term(state, negated, coefficient, factors, needs, marked, remainder, written, piece, origin)
 
     def _expand(self, expression: Expr, depth: int) -> list[_Product]:
@@ -141,7 +141,8 @@ class _Splitter:
         if expression in self._marked and depth < _DEEPEST:
             return self._expand(self.equations.definitions[expression], depth + 1)
         if kind is nodes.If and self._is_marked(expression):
-            return self._branches(*expression.args, depth)
+            condition, then, otherwise = expression.args
+            return self._branches(condition, then, otherwise, depth)
         if not self.equations.varies(expression) and not self._is_marked(expression):
             return whole
         if expression in self.equations.definitions and depth < _DEEPEST:
@@ -167,7 +168,7 @@ class _Splitter:
             parts: list[_Product] = [(False, (factor,), False)]
             if self._is_marked(factor):
                 parts = self._expand(factor, depth)
-            elif factor not in divisors and (self.fully or not (several and self._is_remainder(factor))):
+            elif factor not in divisors and (self.fully or not (several and self._taken(factor))):
                 opened = self._expand(factor, depth)
                 if (len(opened) <= _LONGEST_SUM or (self.fully and not several)) and len(opened) * len(
                     products
@@ -184,20 +185,19 @@ class _Splitter:
             expression = self.equations.definitions[expression]
         return expression
 
-    def _is_remainder(self, factor: Expr) -> bool:
-        """Whether this is a whole less some states, the present one among them: N - I - R, or 1 - x/K."""
+    def _taken(self, factor: Expr) -> frozenset[int]:
+        """The states, if this is a whole less some, the present one among them: N - I - R, or 1 - x/K."""
         factor = self._resolved(factor)
         if type(factor) is not Add or self._saturates(factor):
-            return False
+            return frozenset()
         signed = [nodes.split_sign(term) for term in factor.args]
-        kept, taken = ([part for minus, part in signed if minus == side] for side in (False, True))
-        own = self.equations.position[self._state]
-        return (
-            bool(kept)
-            and all(part.is_Symbol or not self.equations.varies(part) for part in kept)
-            and all(len(self.needs(part)) == 1 for part in taken)
-            and any(own in self.needs(part)[0] for part in taken)
-        )
+        kept = [part for minus, part in signed if not minus]
+        taken = [self.needs(part) for minus, part in signed if minus]
+        is_whole = bool(kept) and all(part.is_Symbol or not self.equations.varies(part) for part in kept)
+        if not is_whole or any(len(needs) != 1 for needs in taken):
+            return frozenset()
+        states = frozenset[int]().union(*(needs[0] for needs in taken))
+        return states if self.equations.position[self._state] in states else frozenset()
 
     def _saturates(self, total: Expr) -> Expr | None:
         """The exponent, if this is 1 - exp(-x) or 1 - q^x."""

@@ -51,6 +51,10 @@ class Writer:
         self._sums = list({f: None for total in usable for f in algebra.read(total).above() if len(f) > 1})
         self._values = [style.values.get(atom, math.nan) for atom in algebra.atoms]
         self._written: dict[Poly, Expr] = {}
+        for total in usable:  # where a factor is one of these sums, it is written as the model has it
+            number, powers = algebra.read(total)
+            if abs(number) == 1 and list(powers.values()) == [1]:
+                self._written.setdefault(next(iter(powers)) * int(number), total)
 
     def write(self, value: Factored) -> Expr:
         number, factors, mixed = value.number, list[tuple[Poly, int]](), []

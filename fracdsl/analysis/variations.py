@@ -39,7 +39,7 @@ class Variations:
 
     def _count_laws(self, constants: Array) -> list[int]:
         """With infection and without."""
-        system, absent = self.system, ([], self.infected)
+        system, absent = self.system, (self.infected[:0], self.infected)
         surveys = [(system.survey(constants, self.start, a), np.setdiff1d(system.core, a)) for a in absent]
         return [len(system.conservation_laws(*survey)) for survey in surveys]
 

@@ -120,9 +120,10 @@ def _equilibria(analysis: Analysis) -> Iterator[tuple[str, Iterable[str]]]:
 def _equilibrium(analysis: Analysis, equilibrium: Equilibrium) -> Iterator[str]:
     rows = []
     for state in analysis.states:
-        sides = dict.fromkeys(
-            [_number(equilibrium.state.get(state)), _formula(equilibrium.formulas.get(state), analysis.states)]
-        )
+        formula = equilibrium.formulas.get(state)
+        if formula is not None and formula.is_Number and state in equilibrium.state:
+            formula = None
+        sides = dict.fromkeys([_number(equilibrium.state.get(state)), _formula(formula, analysis.states)])
         if shown := [f"= {side}" for side in sides if side]:
             rows.append([state, *shown, ""][:3])
     yield from _table(rows)
