@@ -113,7 +113,7 @@ def _draw_correlations(axes: Axes, found: Correlations, *, intervals: bool) -> l
         offset, side = (5, "left") if value < 0 else (-5, "right")
         edge = (max(found.high[order[row]], 0) if value < 0 else min(found.low[order[row]], 0)) * intervals
         axes.annotate(
-            f"{value:.2f}".replace("-", "−"), (edge, row), (offset, 0), textcoords="offset points",
+            f"{value:z.2f}".replace("-", "−"), (edge, row), (offset, 0), textcoords="offset points",
             ha=side, va="center", fontsize=figures.SMALL_FONT_SIZE,
         )  # fmt: skip
     axes.set(xlim=(-1.03, 1.03), xticks=[-1, -0.5, 0, 0.5, 1], xlabel="PRCC" + ", with 95% interval" * intervals)

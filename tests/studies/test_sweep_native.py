@@ -15,8 +15,8 @@ k = 1, a = 0.9, b = 0.8, c = 0, switch = 2, dose = 1, level = 0
 x(0) = 1, y(0) = sqrt(k)
 time 0 to 4
 """
-# Prey falls too low to follow and then returns, which the solver warns of.
-RETURNING = "x' = x*r*(t - 50); x(0) = 1; r = 0.01; time 0 to 100"
+# With a large enough `big`, the solver warns of rounding.
+CANCELLING = "x' = (big + sin(t)) - big; x(0) = 1; big = 1; time 0 to 10"
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,7 @@ RETURNING = "x' = x*r*(t - 50); x(0) = 1; r = 0.01; time 0 to 100"
         (ODD, {"sample": ["level=-1:0.3"], "measure": "peak(ratio),final(ratio)"}, {"ok", "warning"}),
         (ODD, {"vary": ["a=0.8,0.9,1,0", "b=0.8,0.9,1", "dose=0:1:6"]}, {"ok", "failed"}),
         (ODD, {"vary": ["switch=1,3", "dose=0:1:30"]}, {"ok"}),
-        (RETURNING, {"sample": ["r=0.001:1:log"]}, {"ok", "warning"}),
+        (CANCELLING, {"sample": ["big=1:1e13:log"]}, {"ok", "warning"}),
     ],
     ids=["tight", "across-1", "tables", "failures", "outputs", "orders", "switches", "doubts"],
 )

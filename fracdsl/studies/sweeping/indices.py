@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from fracdsl.studies.sweeping.factors import Array
 from fracdsl.studies.sweeping.storage import Columns
@@ -85,6 +85,8 @@ class RankedInputs:
 
 
 def _unit_ranks(values: Array) -> Array:
+    from scipy import stats  # not at the top: it takes longer to load than a grid takes to run
+
     ranks: Array = stats.rankdata(values) - (len(values) + 1) / 2
     return ranks / (np.linalg.norm(ranks) or 1.0)
 
@@ -100,6 +102,8 @@ def sobol_shares(values: Array, inputs: int, seed: int) -> Shares:
 
 
 def _estimates(by_sample: Array) -> Array:
+    from scipy import stats
+
     # With one input and one output, SciPy's results have no axis to index, so the output goes in twice.
     twice = np.repeat(by_sample[:, None, :], 2 if len(by_sample) == 3 else 1, axis=1)
     found = stats.sobol_indices(func={"f_A": twice[0], "f_B": twice[1], "f_AB": twice[2:]}, n=by_sample.shape[1])
