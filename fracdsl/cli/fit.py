@@ -15,7 +15,17 @@ from fracdsl.cli.options import ModelArgument, SetOption, parse_settings
 from fracdsl.errors import DataError, FracError
 
 if TYPE_CHECKING:
+    from types import ModuleType
+
+    from fracdsl.model import Model
     from fracdsl.studies.fitting.results import Fit
+
+_SAID_BY_THE_FIT = (
+    "W001",
+    "W002",
+    "N001",
+    "N002",
+)  # values and slopes that the model lacks, unless they are free or set
 
 
 def _option(name: str, metavar: str, help: str) -> Any:
@@ -62,11 +72,9 @@ def fit(
 
     To start, try: fracdsl fit sir synthetic_outbreak.csv --free beta,gamma,a --observe I=ill
     """
-    from fracdsl.cli.console import load_model
-
     params, initial = parse_settings(settings)
     _check_targets(output, plot)
-    loaded = load_model(model)
+    loaded = _load(model, with_text=output is not None)
 
     from fracdsl.studies import fitting
     from fracdsl.studies.fitting.observations import open_data
@@ -86,6 +94,20 @@ def fit(
         _write(result, output, plot)
     finally:  # a long fit is not lost to a file that cannot be written
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
+
+
+def _load(name: str, *, with_text: bool) -> Model | ModuleType:
+    """Unless the model is to be saved, its cached module will do, and SymPy need not be imported."""
+    from fracdsl.cli.console import show_remarks
+    from fracdsl.codegen.modules import load_compiled
+
+    module, remarks = load_compiled(name)
+    show_remarks(remarks, but=_SAID_BY_THE_FIT)
+    if not with_text:
+        return module
+    from fracdsl.language.loading import read_model
+
+    return read_model(name)
 
 
 def _check_targets(output: Path | None, plot: Path | None) -> None:

@@ -9,7 +9,7 @@ from fracdsl.studies.fitting.curvature import Curvature
 from fracdsl.studies.fitting.observations import Observations, Series
 from fracdsl.studies.fitting.predictions import ROUGH, Predictor
 from fracdsl.studies.fitting.problem import Point, Problem
-from fracdsl.studies.fitting.unknowns import Array
+from fracdsl.studies.fitting.unknowns import Array, start_time
 
 _POINTS = 400
 
@@ -48,8 +48,8 @@ class Curves:
         return [self._curve(*parts) for parts in zip(self.observations.series, residuals, spreads, strict=True)]
 
     def _grid(self) -> Array:
-        span, series = self.problem.predictor.unknowns.module._SPAN, self.observations.series
-        even = np.linspace(span[0] if span else 0.0, max(one.times[-1] for one in series), _POINTS)
+        start, series = start_time(self.problem.predictor.unknowns.module), self.observations.series
+        even = np.linspace(start, max(one.times[-1] for one in series), _POINTS)
         return np.unique(np.concatenate([even, *(one.times for one in series)]))
 
     def _curve(self, series: Series, residuals: Array, spread: Array) -> Curve:

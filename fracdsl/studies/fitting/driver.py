@@ -3,7 +3,6 @@
 import datetime
 import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -132,7 +131,7 @@ def _result(
     params, initial = unknowns.settings(best.x)
     order_one = outcome.order_one[1].x if outcome.order_one else None
     return Fit(
-        title=unknowns.module._TITLE or (Path(original.model.file).name.replace("<string>", "") if original else ""),
+        title=unknowns.module._TITLE,
         estimates=estimates,
         rmse=_rmse(best.mean - observations.values),
         aic=_aic(problem, best),

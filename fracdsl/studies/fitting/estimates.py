@@ -77,7 +77,7 @@ def _judged(
     elif low <= 0 <= high:
         reason = "the data cannot tell it from 0"
     elif factor > _WIDE_FACTOR:
-        reason = f"its interval spans a factor of {factor:.0f}"
+        reason = f"its interval spans more than a factor of {_WIDE_FACTOR}"
     else:
         reason = ""
     if not reason and high - low > (bounds[1] - bounds[0]) / 2 and (low in bounds or high in bounds):

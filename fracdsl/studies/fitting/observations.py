@@ -17,7 +17,7 @@ from fracdsl.formats.tables.cells import shown
 from fracdsl.names import did_you_mean, listing, option_name, split_element
 from fracdsl.resources import MODELS
 from fracdsl.studies.fitting.clock import Clock, TimeOptions, read_clock
-from fracdsl.studies.fitting.unknowns import Array
+from fracdsl.studies.fitting.unknowns import Array, start_time
 
 _UNEVEN = 1.15  # months differ in length by less than this
 
@@ -103,7 +103,7 @@ def read_observations(
     clock = read_clock(table, time, module._SPAN, {*positions, *namesakes})
     if clock.position in positions:
         raise UsageError(f"the column {shown(table.columns[clock.position])} cannot be both the time and observed")
-    start = module._SPAN[0] if module._SPAN else 0.0
+    start = start_time(module)
     series = tuple(
         _series(table, clock, start, name, position, is_change=i >= len(levels), counts=counts)
         for i, (name, position) in enumerate(wanted)

@@ -53,7 +53,7 @@ class Profiler:
         edge[position] = bound if math.isfinite(bound) else side * reach
         u = self._scale.stretch(origin.x)
         room = abs(self._scale.stretch(edge) - u)[position]
-        height = math.sqrt(max(origin.misfit - self._best.misfit, 0.0))
+        height = math.sqrt(min(max(origin.misfit - self._floor, 0.0), 0.999 * self.allowance))
         distance, solves = self._walk(position, side, _Station(0.0, height, u), room) if room > 0 else (room, True)
         if distance >= room:
             return bound

@@ -13,6 +13,7 @@ from fracdsl.studies.fitting.problem import Point, Problem
 from fracdsl.studies.fitting.unknowns import Array
 
 _RARE = 0.005  # the chance of each remark on data that do not deserve it
+_FAR_FROM_1 = 0.6
 _FEWEST = 8  # observations in which to look for a pattern
 
 
@@ -34,6 +35,12 @@ def remarks_on(problem: Problem, observations: Observations, best: Point, rank: 
 def _on_values(problem: Problem, best: Point) -> Iterator[str]:
     solution = problem.predictor.solve(best.x)
     yield from (f"At the fitted values, {text.removesuffix('.')}." for text in (*solution._notices, *solution._doubts))
+    orders = problem.predictor.unknowns.orders(best.x)
+    if any(unknown.sets_order for unknown in problem.free) and (abs(orders - 1) > _FAR_FROM_1).any():
+        yield (
+            "An order this far from 1 often makes up for something else, such as a wrong initial value or rate. "
+            "The intervals and the test take all values that are not free as exact."
+        )
     for unknown, value in zip(problem.free, best.x, strict=True):
         if unknown.keeps_sign and not unknown.low <= value <= unknown.high:
             yield (

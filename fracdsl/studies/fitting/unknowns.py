@@ -70,6 +70,10 @@ class Unknowns:
         return self.constants(x)[first : first + len(self.module.STATES)]
 
 
+def start_time(module: ModuleType) -> float:
+    return float(module._SPAN[0]) if module._SPAN else 0.0
+
+
 def read_unknowns(
     module: ModuleType, ranges: Sequence[tuple[str, Range | None]], params: Overrides, initial: Overrides
 ) -> Unknowns:
@@ -77,7 +81,7 @@ def read_unknowns(
     fixed_params, fixed_initial = settings.resolve(params, initial)
     free: dict[str, Unknown] = {}
     for typed, limits in ranges:
-        for unknown in _elements(settings, typed):
+        for unknown in _elements(module, typed):
             if unknown.name in free:
                 raise UsageError(f"{unknown.name} is listed twice among the free values")
             given = fixed_initial if unknown.is_initial else fixed_params
@@ -86,9 +90,10 @@ def read_unknowns(
     return replace(unknowns, free=tuple(_classified(unknowns, position) for position in range(len(free))))
 
 
-def _elements(settings: Settings, typed: str) -> list[Unknown]:
+def _elements(module: ModuleType, typed: str) -> list[Unknown]:
     """A family stands for all its elements, and a state for its initial value."""
-    name = option_name(typed)
+    settings, name = settings_of(module), option_name(typed)
+    name = name.replace(f"({start_time(module):g})", "(0)")
     if not name.endswith("(0)") and (keys := _matches(name, settings.parameters)):
         return [Unknown(key, False) for key in keys]
     if keys := _matches(name.removesuffix("(0)"), settings.initial):
