@@ -16,7 +16,7 @@ from fracdsl.codegen.layout import Layout
 from fracdsl.codegen.modules import FORMAT, MARK
 from fracdsl.codegen.python import ConstantPrinter, PythonPrinter, TracePrinter
 from fracdsl.errors import printable
-from fracdsl.model import Model, Variable
+from fracdsl.model import Model, Variable, initial_name
 from fracdsl.names import GREEK
 from fracdsl.symbolic import nodes, numeric
 from fracdsl.symbolic.lowering import lower
@@ -100,11 +100,17 @@ def _facts(model: Model, layout: Layout) -> dict[str, Any]:
         "values": [(layout.homes[v.name][1], v) for v in lowered.variables.values() if v.values],
         "inputs": list(zip(layout.inputs, lowered.inputs, strict=True)),
         "bounds": {layout.homes[v.name][1] + i: b for v in visible for i, b in v.bounds.items()},
-        "descriptions": {v.name: v.description for v in visible if v.description},
+        "descriptions": {v.name: text for v in visible if (text := _description(lowered, v))},
         "derived": _inputs_of_derived(lowered),
         "given": {kind: _ranges_without_value(lowered, kind) for kind in ("initial", "slope")},
         "greek": {letter: spelling for spelling, letter in GREEK.items() if spelling in spelled},
     }
+
+
+def _description(model: Model, variable: Variable) -> str:
+    """A state that flows define has no line of its own, so it is described at its initial value."""
+    start = model.variables.get(initial_name(variable.name))
+    return variable.description or (start.description if start else "")
 
 
 def _inputs_of_derived(model: Model) -> dict[str, tuple[str, ...]]:

@@ -92,6 +92,11 @@ def test_ticks_give_the_whole_value(start, power, tick):
     assert float(labelled[min(labelled, key=lambda y: abs(y - start))]) == tick
 
 
+def test_a_state_of_flows_is_headed_by_the_description_of_its_initial_value():
+    model = fracdsl.parse('x -> : x "decay"; x(0) = 1 "drug in the gut"')
+    assert fracdsl.solve(model, until=1).plot().axes[0].get_title() == "drug in the gut"
+
+
 def test_close_values_get_different_labels(tb_runs):
     figure = plot_solutions(tb_runs[:2], varied=("a", [0.99999999, 1.0]))
     assert legend_of(figure) == ["$a$ = $0.99999999$", "$a$ = $1$"]
