@@ -89,6 +89,7 @@ def test_refusals(read, text, options, error, message):
     ("text", "options", "message", "times"),
     [
         ("year,n / 2001,5 / 2002,6 / 2003,7", {"model": IN_YEARS}, "row 2, from before", [2002, 2003]),
+        ("date,n / 2020-02-19,5 / 2020-02-26,6", {"start_date": "2020-01-01"}, "days are assumed", [49, 56]),
         ("t,n / 1,5 / 1,6", {}, "repeated measurements", [1, 1]),
         ("t,n / 1,5 / 2,6", {"start_date": "2020-01-01"}, "taken as model time", [1, 2]),
         ("t,n / 0,5 / 1,6", {"change": True}, "row 2, from before", [1]),

@@ -1,5 +1,6 @@
 """Estimates, errors and intervals against closed forms, and against SciPy on those closed forms."""
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +9,7 @@ from pytest import approx
 from scipy import optimize, special, stats
 
 import fracdsl
+from fracdsl.studies.fitting.likelihoods import NegativeBinomial, Poisson
 from fracdsl.studies.fitting.observations import Series
 from fracdsl.studies.fitting.predictions import FINE, Predictor
 from fracdsl.studies.fitting.unknowns import read_unknowns
@@ -158,3 +160,17 @@ def test_intervals_cover_the_truth_in_200_synthetic_data_sets():
             low, high = result.estimates[name].interval
             covered[name] += low <= value <= high
     assert all(180 <= count <= 198 for count in covered.values()), covered
+
+
+@given(st.integers(0, 10**7), st.floats(-5, 3), st.floats(-2, 8), st.sampled_from([Poisson, NegativeBinomial]))
+def test_deviance_residuals_and_their_slopes_follow_the_likelihood(count, offset, log_size, kind):
+    mean, size = (count or 1e-5) * (1 + 10**offset), 10**log_size if kind is NegativeBinomial else 1e40
+    with mpmath.workdps(80):
+        y, k = mpmath.mpf(count), mpmath.mpf(size)
+
+        def residual(m):
+            return mpmath.sqrt(2 * (y * mpmath.log(y / m) if y else 0) - 2 * (y + k) * mpmath.log((y + k) / (m + k)))
+
+        exact = [float(residual(mpmath.mpf(mean))), float(mpmath.diff(residual, mean))]
+    found = kind(np.array([float(count)]), np.zeros(1, int)).residuals(np.array([mean]), np.array([size]))
+    assert np.ravel(found) == approx(exact, rel=1e-3)

@@ -13,7 +13,7 @@ import numpy as np
 
 from fracdsl.errors import DataError, UsageError, warn
 from fracdsl.formats.tables import AmbiguousDates, Table, parse_date
-from fracdsl.formats.tables.cells import as_text, is_missing, shown
+from fracdsl.formats.tables.cells import as_text, shown
 from fracdsl.formats.tables.table import TIME_NAME
 from fracdsl.names import listing
 from fracdsl.studies.fitting.unknowns import Array
@@ -89,16 +89,23 @@ def _dated_clock(
         )
     chosen = unit or ("year" if counts_years else "day")
     times = start + np.array([_elapsed(origin, date, chosen) for date in dates])
-    gaps = np.diff(np.unique(times))
-    if unit is None and len(gaps) and np.median(gaps) >= 7 and times.max() - start > 2 * (end - start):
-        doubt = (
-            f"in {chosen}s, the dates reach t = {times.max():g}, but the model's time ends at {end:g}. "
-            f"Say what its unit is with --time-unit (in Python, time_unit): {listing(_DAYS)}."
-        )
-        if np.median(gaps) > (end - start) / 2:
-            raise UsageError(doubt)
-        warn(doubt)
+    if unit is None and chosen == "day":
+        _question_days(times, span)
     return Clock(position, times, _meaning(chosen, start, origin))
+
+
+def _question_days(times: Array, span: tuple[float, float]) -> None:
+    """A model does not state its unit of time. Sparse dates, or ones far beyond its span, suggest a longer one."""
+    (start, end), gaps = span, np.diff(np.unique(times))
+    gap = float(np.median(gaps)) if len(gaps) else 0.0
+    if gap >= 28 or (gap >= 7 and times.max() - start > 2 * (end - start)):
+        doubt = (
+            f"if the model's time is in days, the dates reach t = {times.max():g} in steps of {gap:g}. "
+            f"Give its unit with --time-unit (in Python, time_unit): {listing(_DAYS)}."
+        )
+        if gap > (end - start) / 2:
+            raise UsageError(doubt)
+        warn(f"days are assumed: {doubt}")
 
 
 def _time_column(table: Table, taken: Collection[int], wants_dates: bool) -> int:
@@ -125,7 +132,7 @@ def _rises(table: Table, position: int) -> bool:
         times = np.array(table.numbers(position, allow_missing=True))
     except DataError:
         return False
-    return bool((np.diff(times[~np.isnan(times)]) > 0).all()) and not all(map(is_missing, table.cells(position)))
+    return bool((np.diff(times[~np.isnan(times)]) > 0).all())
 
 
 def _start_date(options: TimeOptions) -> datetime.datetime | None:

@@ -38,7 +38,7 @@ def curvature_at(problem: Problem, predictor: Predictor, best: Point) -> Curvatu
         predictor, mean = problem.predictor, best.mean
     likelihood, count = problem.likelihood, len(mean)
     jacobian = predictor.jacobian(best.x, mean, np.arange(len(best.x)))
-    jacobian /= np.sqrt(likelihood.variance(mean, best.spread))[:, None]
+    jacobian *= likelihood.weights(mean, best.spread)[:, None]
     lengths = np.linalg.norm(jacobian, axis=0)
     inert = lengths == 0
     lengths[inert] = 1.0

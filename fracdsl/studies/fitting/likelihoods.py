@@ -53,6 +53,10 @@ class Likelihood(ABC):
     def misfit(self, mean: Array, spread: Array) -> float:
         """-2 log L."""
 
+    def weights(self, mean: Array, spread: Array) -> Array:
+        """The root of each observation's Fisher information about its mean."""
+        return 1 / np.sqrt(self.variance(mean, spread))
+
     def quantile(self, fitted: int) -> float:
         """The half-width of a 95% interval in standard errors: Student's t where the spread is estimated."""
         return float(special.stdtrit(len(self.observed) - fitted if self.spreads else np.inf, 0.975))
@@ -141,12 +145,16 @@ class Poisson(Likelihood):
     def residuals(self, mean: Array, spread: Array) -> tuple[Array, Array]:
         expected, variance = positive(mean), self.variance(mean, spread)
         excess = expected - self.observed
-        # Close to the data the deviance drowns in rounding, and equals Pearson's residual.
-        close = abs(excess) < 1e-5 * expected
+        # Close to the data the deviance drowns in rounding. This form is right to the second order there.
+        close = abs(excess) < 1e-4 * expected
+        deviation = np.sqrt(self.variance(expected - excess / 3, spread))
         roots = np.sqrt(2 * np.maximum(self._half_deviance(expected, spread), 1e-300))
-        residuals = np.where(close, excess / np.sqrt(variance), np.copysign(roots, excess))
-        slopes = np.where(close, 1 / np.sqrt(variance), abs(excess) / (variance * roots))
-        return residuals, slopes * np.minimum(expected / _LEAST_MEAN, 1) ** 2
+        residuals = np.where(close, excess / deviation, np.copysign(roots, excess))
+        slopes = np.where(close, deviation, abs(excess) / roots) / variance
+        return residuals, slopes * _slope_of_positive(expected)
+
+    def weights(self, mean: Array, spread: Array) -> Array:
+        return super().weights(mean, spread) * _slope_of_positive(positive(mean))
 
     def misfit(self, mean: Array, spread: Array) -> float:
         counts = self.observed
@@ -170,7 +178,10 @@ class NegativeBinomial(Poisson):
         return np.array([_likeliest_size(self.observed[m], positive(mean[m])) for m in members])[self.groups]
 
     def _half_deviance(self, mean: Array, spread: Array) -> Array:
-        half: Array = special.rel_entr(self.observed, mean) - special.rel_entr(self.observed + spread, mean + spread)
+        counts = self.observed
+        half: Array = special.rel_entr(counts, mean) - special.xlog1py(
+            counts + spread, (counts - mean) / (mean + spread)
+        )
         return half
 
     def misfit(self, mean: Array, spread: Array) -> float:
@@ -196,6 +207,10 @@ def _likeliest_size(counts: Array, mean: Array) -> float:
 def positive(mean: Array) -> Array:
     """Bend model values smoothly away from 0, so that a search can find its way back from negative counts."""
     return np.where(mean >= _LEAST_MEAN, mean, _LEAST_MEAN**2 / (2 * _LEAST_MEAN - np.minimum(mean, _LEAST_MEAN)))
+
+
+def _slope_of_positive(result: Array) -> Array:
+    return np.minimum(result / _LEAST_MEAN, 1) ** 2
 
 
 _SPELLINGS: dict[type[Likelihood], tuple[str, ...]] = {
