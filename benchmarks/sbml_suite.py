@@ -2,7 +2,8 @@
 
     python benchmarks/sbml_suite.py FOLDER [CASE ...]
 
-Each case is converted, solved at order 1, and compared with its published results within its own tolerances.
+Each case is converted, solved at order 1 with the default settings, and compared with its published results
+within its own tolerances.
 The exit status is 1 if any case is wrong or cannot be solved.
 """
 
@@ -80,7 +81,7 @@ def add_rule(sbml: libsbml.Model, name: str, formula: str) -> str:
 
 
 def simulate(model: fracdsl.Model, times: np.ndarray, names: list[str]) -> np.ndarray:
-    solution = fracdsl.solve(model, until=times[-1], times=times, rtol=1e-10)
+    solution = fracdsl.solve(model, until=times[-1], times=times)
     return np.array([solution[name] for name in names])
 
 
