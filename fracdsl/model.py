@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from fracdsl.errors import Diagnostic
 from fracdsl.names import element_names, listing
@@ -197,6 +197,11 @@ class Model:
 
     def _names(self, kind: Kind) -> tuple[str, ...]:
         return tuple(name for v in self.of_kind(kind) if not v.hidden for name in v.elements)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from fracdsl.symbolic.pickling import reduce_model
+
+        return reduce_model(self)
 
     def _repr_html_(self) -> str:
         from fracdsl.presentation.notebook import model_html

@@ -89,8 +89,8 @@ def _check_targets(model: str, output: str | None, plot: Path | None) -> None:
         check_figure_path(plot)
     if output is not None and Path(output).suffix.lower() in (".frac", ".py", ".xlsx", ".png", ".svg", ".pdf", ".json"):
         raise UsageError(f"-o writes CSV, so {output} is a wrong name for it. For a figure, use --plot.")
-    for target in filter(None, (plot, output != "-" and output)):
-        if not os.path.isdir(Path(target).parent) or os.path.isdir(target):
+    for target in [Path(name) for name in (plot, output) if name is not None and name != "-"]:
+        if not os.path.isdir(target.parent) or os.path.isdir(target):
             raise FracError(
                 f"cannot write {target}: {'it is a' if os.path.isdir(target) else 'there is no such'} folder"
             )

@@ -33,7 +33,7 @@ def summary_text(solutions: Sequence[Solution], varied: Varied) -> str:
     for run, solution in enumerate(solutions):
         for state, start, peak, time, end in solution.summary():
             rows.append([*_lead(varied, run), state, f"{start:.6g}", f"{peak:.6g}", f"{time:.6g}", f"{end:.6g}"])
-    return aligned(rows, 1 + bool(varied))  # type: ignore[arg-type]
+    return aligned(rows, 1 + bool(varied))
 
 
 def values_text(solutions: Sequence[Solution], varied: Varied) -> str:
@@ -42,14 +42,14 @@ def values_text(solutions: Sequence[Solution], varied: Varied) -> str:
     for run, solution in enumerate(solutions):
         for t, column in zip(solution.t, solution._table.T, strict=True):
             rows.append([*_lead(varied, run), f"{t:.10g}", *(f"{value:.6g}" for value in column)])
-    return aligned(rows, 0)  # type: ignore[arg-type]
+    return aligned(rows, 0)
 
 
 def errors_text(errors: Sequence[dict[str, float]], varied: Varied) -> str:
     rows = [[*(varied or ())[:1], "state", "relative error"]]
     for run, by_state in enumerate(errors):
         rows += [[*_lead(varied, run), state, f"{error:.1e}"] for state, error in by_state.items()]
-    return aligned(rows, 1 + bool(varied))  # type: ignore[arg-type]
+    return aligned(rows, 1 + bool(varied))
 
 
 def write_csv(file: TextIO, solutions: Sequence[Solution], varied: Varied) -> None:

@@ -10,7 +10,8 @@ import numba
 from numba import types
 
 from fracdsl.errors import FracError
-from fracdsl.solver.native import INNER, STRICT, c_address, compiled
+from fracdsl.solver.inner import kernel
+from fracdsl.solver.native import STRICT, c_address, compiled
 
 _VECTOR = types.CPointer(types.float64)
 EVALUATE = types.none(types.float64, _VECTOR, _VECTOR, _VECTOR)
@@ -54,5 +55,5 @@ def _build(module: ModuleType, functions: dict[str, FunctionType], name: str, id
     # Symbols in machine code are named after the module. With one name for two models, one would call the other.
     space = vars(module) | {"__name__": f"fracdsl_code_{identity[:24]}"}
     copies = {own: FunctionType(function.__code__, space, own) for own, function in functions.items()}
-    space |= {own: numba.njit(**STRICT, **INNER)(copy) for own, copy in copies.items() if own != name}
+    space |= {own: kernel(copy) for own, copy in copies.items() if own != name}
     return numba.njit(_SIGNATURES[name], **STRICT, no_cpython_wrapper=True)(copies[name])

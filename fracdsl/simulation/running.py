@@ -36,7 +36,9 @@ class _ModuleSubject(Subject):
         return address_of(self._module, "_evaluate"), address_of(self._module, "_differentiate")
 
     def revived(self, problem: Problem) -> Problem:
-        return problem if problem.evaluate else Problem(*self.addresses, *problem[2:])  # type: ignore[call-arg]
+        if problem.evaluate:
+            return problem
+        return problem._replace(evaluate=self.addresses[0], differentiate=self.addresses[1])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _subject_from_source, (getattr(self._module, "__source__", None) or inspect.getsource(self._module),)
@@ -98,7 +100,7 @@ class Runner:
         )
         notices = self._check_slopes(problem) if max(problem.orders.tolist()) > 1 else ()
         solution = solve_problem(self._subject, problem, self.times, self._options, progress)
-        solution._doubts += doubts
+        solution._trajectory.doubts += doubts
         solution._notices = notices
         return solution
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fracdsl.names import listing
 from fracdsl.solver.options import Options
-from fracdsl.solver.problem import Floats, Problem, jacobian_at, results_at
+from fracdsl.solver.problem import Floats, Integers, Problem, jacobian_at, results_at
 from fracdsl.solver.subject import Subject
 from fracdsl.solver.trajectory import Trajectory
 
@@ -12,7 +12,7 @@ _CLEARLY_NEGATIVE = 1e-6  # of the state's own peak
 _MOST_JACOBIAN_WORK = 3e7
 
 
-def find_doubts(subject: Subject, options: Options, trajectory: Trajectory, highest_order: float) -> tuple[str, ...]:
+def find_doubts(subject: Subject, options: Options, trajectory: Trajectory) -> tuple[str, ...]:
     doubts = list(trajectory.doubts)
     if trajectory.noise[0] > 100 * options.rtol:
         share, state = trajectory.noise
@@ -20,9 +20,8 @@ def find_doubts(subject: Subject, options: Options, trajectory: Trajectory, high
             f"rtol = {options.rtol:g} cannot be met for {subject.states[state]}. Large terms cancel in its equation, "
             f"and their rounding may leave errors of {share:.0e} of its size."
         )
-    if trajectory.floors is not None:
-        doubts += _lost_and_regrown(subject, options, trajectory, trajectory.floors)
-    if highest_order > 1 and subject.has_compartments:
+    doubts += lost_and_regrown(subject, options, trajectory)
+    if subject.has_compartments and max(trajectory.problem.orders.tolist()) > 1:
         doubts += _overshoots(subject, trajectory)
     if subject.outputs and not np.isfinite(trajectory.samples.table).all():
         doubts += _undefined_outputs(subject, trajectory)
@@ -36,35 +35,37 @@ def _undefined_outputs(subject: Subject, trajectory: Trajectory) -> list[str]:
     return [f"the output {names} is not a finite number at t = {first:.6g}. The states are not affected."]
 
 
-def _lost_and_regrown(subject: Subject, options: Options, trajectory: Trajectory, floors: Floats) -> list[str]:
-    """Below its floor a state is not followed. That matters only if it would then grow back."""
+def lost_and_regrown(subject: Subject, options: Options, trajectory: Trajectory) -> list[str]:
+    """Below its floor a state is not followed. That matters if an error of that size would grow to be seen."""
+    floors, problem = trajectory.floors, trajectory.problem
+    if floors is None:
+        return []
     times, values = trajectory.nodes()
     sizes = np.abs(values)
-    is_lost = (sizes < 1e3 * floors) & (
-        np.maximum.accumulate(np.maximum(sizes, np.abs(trajectory.problem.initial))) > 0
-    )
-    moments = np.flatnonzero(is_lost.any(axis=1))
-    most = int(np.clip(_MOST_JACOBIAN_WORK / len(floors) ** 2.5, 12, 3000))
-    rebound, before, lowest_at = 0.0, None, 0.0
-    for k in moments[:: len(moments) // most + 1]:
-        lost = np.flatnonzero(is_lost[k])
-        growth = _growth_rate(trajectory.problem, times[k], values[k], lost)
-        if before is not None:
-            rebound = max(rebound + growth * (times[k] - before), 0.0)
-        before, lowest_at = times[k], times[k] if rebound == 0.0 or before is None else lowest_at
-        # Growth must lift the floor to a visible share of the peak; an error below the floor grows as much.
-        room = np.log(np.maximum(1e-6 * sizes[:, lost].max(axis=0), 10 * floors[lost])) - np.log(floors[lost])
-        if rebound > room.min():
+    highest = np.maximum.accumulate(np.maximum(sizes, np.abs(problem.initial)))
+    is_lost = (sizes < 1e3 * floors) & (highest > 0)
+    moments = np.flatnonzero(np.logical_or.accumulate(is_lost.any(axis=1)))
+    most = int(np.clip(_MOST_JACOBIAN_WORK / len(floors) ** 2.5, 12, 2000))
+    is_suspect, rebound, turn = np.zeros(len(floors), bool), 0.0, problem.start  # the rebound is a logarithm
+    before: tuple[float, float] | None = None
+    for k in moments[np.unique(np.linspace(0, len(moments) - 1, min(most, len(moments))).astype(int))]:
+        # A state that something else has lifted far above the error is sound again.
+        is_suspect = is_lost[k] | (is_suspect & (np.log(sizes[k] + floors) - np.log(floors) < rebound + 15))
+        lost = np.flatnonzero(is_suspect)
+        growth = _growth_rate(problem, times[k], values[k], lost) if len(lost) else -np.inf
+        rebound = max(rebound + (growth + before[1]) / 2 * (times[k] - before[0]), 0.0) if before else 0.0
+        before, turn = (times[k], growth) if len(lost) else None, turn if rebound else times[k]
+        visible = 1e-6 * np.maximum(sizes[k, lost], 1e-3 * highest[-1, lost]) + 20 * floors[lost]
+        if (rebound > np.log(visible) - np.log(floors[lost])).any():
             advice = "Give a smaller atol, or none." if len(options.atol) else "Add a small inflow, or follow its log."
             return [
                 f"{listing(subject.states[i] for i in lost)} fell below {1e3 * floors[lost].max():.0e}, too low to "
-                f"follow, and grows again from about t = {lowest_at:.4g}. Its return may be mistimed or missing. "
-                + advice
+                f"follow, and grows again from about t = {turn:.4g}. Its return may be mistimed or missing. {advice}"
             ]
     return []
 
 
-def _growth_rate(problem: Problem, t: float, y: Floats, lost: Floats) -> float:
+def _growth_rate(problem: Problem, t: float, y: Floats, lost: Integers) -> float:
     block = np.nan_to_num(jacobian_at(problem, t, y)[np.ix_(lost, lost)], posinf=0.0, neginf=0.0)
     rate = float(np.linalg.eigvals(block).real.max())
     return rate ** (1 / float(problem.orders[lost].max())) if 0 < rate < 1e15 else min(rate, 1e15)

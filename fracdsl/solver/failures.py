@@ -40,9 +40,10 @@ def _blow_up(subject: Subject, problem: Problem, failure: Failure) -> tuple[str,
 
 def _not_finite(subject: Subject, problem: Problem, failure: Failure) -> tuple[str, int] | None:
     n, later = len(failure.y), failure.time + max(10 * failure.step, 4 * BLUR * abs(failure.time))
-    pushed = failure.y + 1e-9 * (failure.peaks + 1e-200) * np.sign(results_at(problem, failure.time, failure.y)[:n])
+    pushed, i = failure.y.copy(), failure.culprit
+    pushed[i] += 1e-9 * (failure.peaks[i] + 1e-200) * np.sign(results_at(problem, failure.time, failure.y)[i])
     points = [(failure.time, failure.y), (later, failure.y), (failure.time, failure.trial), (failure.time, pushed)]
-    for t, y in points if failure.kind == "not finite" else points[:1]:
+    for t, y in points if failure.kind == "not finite" else (points[0], points[-1]):
         results = results_at(problem, t, y)
         wrong = np.flatnonzero(~np.isfinite(results[:n]))
         if not len(wrong) or not np.isfinite(y).all():
@@ -67,7 +68,7 @@ def _stall(subject: Subject, problem: Problem, failure: Failure) -> tuple[str, i
     if failure.kind == "no root":
         return f"Newton's method finds no next value of {name}, {where}. The solution may blow up.", state
     pace = abs(rate) * max(failure.time - problem.start, 1e-9) ** problem.orders[state] / failure.peaks[state]
-    if failure.kind == "not finite" or pace > 1e5:
+    if failure.kind == "not finite" or 1e5 < pace < np.inf:
         return f"the rate of {name} grows without limit {where}. The likely cause is a division by almost 0.", state
     return (
         f"the steps for {name} have become too short to go on, {where}. The likely cause is a condition on the "

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracdsl.solver.native import kernel
+from fracdsl.solver.inner import kernel
 from fracdsl.solver.problem import Floats, Integers
 
 # Rows are padded with idle modes to a multiple of this, so that no vector loop has a remainder.

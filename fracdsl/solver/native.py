@@ -6,11 +6,12 @@ place for a function that was generated in memory.
 
 import contextlib
 import functools
+import gc
 import pickle
 import sys
 import threading
-from collections.abc import Callable
-from typing import Any, Generic, ParamSpec, TypeVar, cast
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, ParamSpec, TypeVar
 
 import numba
 from numba.core import compiler, serialize
@@ -18,45 +19,48 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from fracdsl import cache
+from fracdsl.errors import FracError
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # Python allocates every array, so reference counts are off. Division by zero gives inf or NaN.
 STRICT: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "boundscheck": False}
-INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-
-
-def kernel(function: Function) -> Function:
-    """A function that only compiled code calls."""
-    return cast(Function, numba.njit(**STRICT, **INNER)(function))
-
-
-def vectorised(function: Function) -> Function:
-    """A kernel whose sums may be reordered and fused. Tests for NaN still work."""
-    return cast(Function, numba.njit(**STRICT, **INNER, fastmath={"reassoc", "contract"})(function))
 
 
 def compiled(name: str, identity: str, build: Callable[[], Any], announcement: str = "") -> Any:
     """numba's result for the one signature of the dispatcher that `build` makes, from the cache if it is there."""
     if numba.config.DISABLE_JIT:
-        from fracdsl.errors import FracError
-
         raise FracError("the solver runs only as compiled code. Unset NUMBA_DISABLE_JIT.")
     with global_compiler_lock:
         context = cpu_target.target_context
         key = cache.key(name, identity, numba.__version__, repr(context.codegen().magic_tuple()))
         if stored := cache.read(key):
-            with contextlib.suppress(Exception):  # whatever is wrong with it, a new compile mends
+            with (
+                contextlib.suppress(Exception),
+                _without_collection(),
+            ):  # whatever is wrong with it, a new compile mends
                 return _rebuild(context, stored)
         if announcement:
             _say(f"Compiling {announcement} for this machine. This happens once, and takes up to 20 seconds.")
-        (result,) = build().overloads.values()
+        with _without_collection():
+            (result,) = build().overloads.values()
         is_portable = not result.library.has_dynamic_globals
         if not (is_portable and cache.write(key, serialize.dumps(result._reduce()))) and announcement:
             _say("The compiled code could not be kept. Set FRACDSL_CACHE_DIR to a folder that you can write to.")
         return result
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """numba makes millions of objects and keeps most of them, so looking for garbage meanwhile is wasted."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _rebuild(context: Any, stored: bytes) -> Any:

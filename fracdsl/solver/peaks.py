@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracdsl.solver.inner import kernel
 from fracdsl.solver.intrinsics import by_reference
-from fracdsl.solver.native import Entry, kernel
+from fracdsl.solver.native import Entry
 from fracdsl.solver.pieces import LENGTH, OFFSET, ORIGIN, ROUGH, VALUES, Reader, interpolate, read_outputs
 from fracdsl.solver.problem import EPSILON, Floats, Integers, Problem
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracdsl.solver.inner import kernel, vectorised
 from fracdsl.solver.intrinsics import by_reference
-from fracdsl.solver.native import Entry, kernel, vectorised
+from fracdsl.solver.native import Entry
 from fracdsl.solver.problem import BLUR, Floats, Problem, evaluate
 
 # A piece starts at ORIGIN + OFFSET: the tiny steps after a break would vanish in the rounding of one number.

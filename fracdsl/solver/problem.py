@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracdsl.solver.inner import kernel
 from fracdsl.solver.intrinsics import call
-from fracdsl.solver.native import kernel
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -41,6 +41,7 @@ class Linearisation(NamedTuple):
     results: Floats
     jacobian: Floats
     row_addresses: Integers
+    spans: Integers  # the first column of each row's nonzeros, and the one after its last; the diagonal counts
     shifted: Floats  # a nearby point and its results, for differences
     shifted_results: Floats
 
@@ -48,7 +49,8 @@ class Linearisation(NamedTuple):
 def new_linearisation(problem: Problem) -> Linearisation:
     states, jacobian = len(problem.initial), np.zeros((problem.rows, len(problem.initial)))
     addresses = jacobian.ctypes.data + jacobian.strides[0] * np.arange(problem.rows, dtype=np.int64)
-    return Linearisation(np.zeros(problem.results), jacobian, addresses, np.zeros(states), np.zeros(problem.results))
+    results, spans = np.zeros((2, problem.results)), np.zeros((problem.rows, 2), np.int64)
+    return Linearisation(results[0], jacobian, addresses, spans, np.zeros(states), results[1])
 
 
 @kernel
@@ -64,17 +66,22 @@ def evaluate(problem: Problem, t: float, y: Floats, results: Floats) -> bool:
 @kernel
 def differentiate(problem: Problem, t: float, y: Floats, at: Linearisation) -> None:
     """Fill in the Jacobian, given the results at the same point. An infinite slope counts as none."""
-    jacobian, n = at.jacobian, len(y)
+    jacobian, spans, n = at.jacobian, at.spans, len(y)
     for i in range(len(jacobian)):
-        for j in range(n):
-            jacobian[i, j] = 0.0
+        row = jacobian[i, spans[i, 0] : spans[i, 1] if i < n else n]
+        for j in range(len(row)):
+            row[j] = 0.0
     if problem.differentiate:
         call(problem.differentiate, t, (y, problem.const, at.results, at.row_addresses))
     else:
         _take_differences(problem, t, y, at)
     for i in range(n):
+        row, first, last = jacobian[i], i, i
         for j in range(n):
-            jacobian[i, j] = jacobian[i, j] if abs(jacobian[i, j]) < math.inf else 0.0
+            first, last = min(first, j if row[j] != 0.0 else i), max(last, j if row[j] != 0.0 else i)
+        spans[i, 0], spans[i, 1], row = first, last + 1, row[first : last + 1]
+        for j in range(len(row)):
+            row[j] = row[j] if abs(row[j]) < math.inf else 0.0
 
 
 @kernel

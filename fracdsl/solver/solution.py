@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from fracdsl.errors import FracError, SolveError, UsageError
 from fracdsl.names import did_you_mean, listing, option_name, split_element
+from fracdsl.solver.doubts import find_doubts
 from fracdsl.solver.methods import integrate
 from fracdsl.solver.options import TIGHTEST_RTOL, Options, as_vector
 from fracdsl.solver.pieces import Samples, new_reader, sample_pieces
@@ -41,7 +42,6 @@ class Solution:
     `y` is states × times. `solution["I"]` is a state or an output; a family gives elements × times.
     """
 
-    _doubts: tuple[str, ...] = ()  # the texts of warnings
     _notices: tuple[str, ...] = ()
 
     def __init__(self, subject: Subject, options: Options, trajectory: Trajectory) -> None:
@@ -142,6 +142,11 @@ class Solution:
             self._subject.raise_pending()
             table[:, np.flatnonzero(missing)[: again.shape[1]]] = again
         return table
+
+    @property
+    def _doubts(self) -> tuple[str, ...]:
+        """The texts of warnings. Finding them can take longer than the solve, so a fit asks only at its end."""
+        return find_doubts(self._subject, self._options, self._trajectory)
 
     def _problem(self) -> Problem:
         self._trajectory.problem = self._subject.revived(self._trajectory.problem)

@@ -3,7 +3,7 @@
 import math
 
 from fracdsl.errors import FracError, SolveError
-from fracdsl.solver.doubts import find_doubts
+from fracdsl.solver.doubts import lost_and_regrown
 from fracdsl.solver.failures import explain
 from fracdsl.solver.methods import integrate
 from fracdsl.solver.options import Options
@@ -16,7 +16,7 @@ from fracdsl.solver.trajectory import Progress
 def solve_problem(
     subject: Subject, problem: Problem, times: Floats, options: Options, progress: Progress | None = None
 ) -> Solution:
-    """Gives no warnings: the solution holds their texts."""
+    """Gives no warnings: the solution has their texts."""
     orders = problem.orders.tolist()
     if not (0 < min(orders) <= max(orders) <= 2 and math.isfinite(sum(orders) + 0 * sum(problem.initial.tolist()))):
         _refuse(subject, problem)
@@ -25,8 +25,9 @@ def solve_problem(
     solution = Solution(subject, options, trajectory)
     if trajectory.failure is not None:
         message, state = explain(subject, problem, options, trajectory.failure)
+        message += "".join(f" Before that, {doubt}" for doubt in lost_and_regrown(subject, options, trajectory))
         raise SolveError(message, trajectory.failure.time, state, solution)
-    solution._doubts = find_doubts(subject, options, trajectory, max(orders))
+
     return solution
 
 

@@ -9,11 +9,12 @@ from fracdsl.solver.peaks import Peaks, find_peaks, new_peaks
 from fracdsl.solver.pieces import LENGTH, OFFSET, ORIGIN, ROUGH, VALUES, Basis, Samples, new_reader, row_length
 from fracdsl.solver.problem import Floats, Integers, Problem
 
+FailureKind = Literal["not finite", "stalled", "no root"]
 Progress = Callable[[float], None]  # is told the share of the span that is done
 
 
 class Failure(NamedTuple):
-    kind: Literal["not finite", "stalled", "no root"]
+    kind: FailureKind
     time: float
     culprit: int
     y: Floats

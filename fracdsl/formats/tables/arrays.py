@@ -121,16 +121,14 @@ def _is_long(grid: Grid, axes: list[Axis]) -> bool:
     """Whether a table for two indices has a row for each element."""
     if len(grid.columns) < 3 or len(grid.cells) < 2:
         return False
-    found = _label_columns(grid, axes, 1, None)
-    if len(found) < 2:
-        return False
-    if not any(axis.numeric for axis in axes):
-        return True
-    # Values can look like numbered labels, so a table that has the shape of a matrix is one.
-    height, width, (n, m) = len(grid.cells), len(grid.columns), [axis.size for axis in axes]
-    if (height - n in (0, 1) and width - m in (0, 1)) or (height, width) == (m + 1, n + 1):
-        return False
-    return height > n + 1 or height >= n * m
+    if any(axis.numeric for axis in axes):
+        # Values can look like numbered labels, so a table that has the shape of a matrix is one.
+        height, width, (n, m) = len(grid.cells), len(grid.columns), [axis.size for axis in axes]
+        if (height - n in (0, 1) and width - m in (0, 1)) or (height, width) == (m + 1, n + 1):
+            return False
+        if height <= n + 1 and height < n * m:
+            return False
+    return len(_label_columns(grid, axes, 1, None)) == 2
 
 
 def _label_columns(grid: Grid, axes: list[Axis], start: int, skip: int | None) -> dict[int, int]:

@@ -12,7 +12,7 @@ from fracdsl.solver.fixed.stepping import ACCURACY, Run, advance
 from fracdsl.solver.kernels import most_modes, new_kernels
 from fracdsl.solver.pieces import new_basis, new_reader, row_length
 from fracdsl.solver.problem import Floats, Problem, new_linearisation
-from fracdsl.solver.trajectory import Failure, Progress, Trajectory
+from fracdsl.solver.trajectory import Failure, FailureKind, Progress, Trajectory
 
 _LINES = new_basis(np.ones(1))
 _KEPT_BYTES, _CHUNK_BYTES = 2**25, 2**19
@@ -37,10 +37,9 @@ def integrate(problem: Problem, times: Floats, method: str, step: float, progres
     if code != stepping.DONE:
         with np.errstate(all="ignore"):
             culprit = int(np.argmax(np.nan_to_num(np.abs(run.trial - run.y) / (np.abs(run.y) + 1e-300), nan=np.inf)))
-        kind = "no root" if code == stepping.NO_ROOT else "not finite"
-        trajectory.failure = Failure(
-            kind, problem.start + done * step, culprit, run.y, run.trial, step / 10, abs(run.y)
-        )  # type: ignore[arg-type]
+        kind: FailureKind = "no root" if code == stepping.NO_ROOT else "not finite"
+        time = problem.start + done * step
+        trajectory.failure = Failure(kind, time, culprit, run.y, run.trial, step / 10, np.abs(run.y))
     return trajectory
 
 
@@ -61,14 +60,29 @@ def _new_run(trajectory: Trajectory, method: int, step: float, last_step: float,
     # Up to order 1 a mode counts only after a step's decay. Above, its lumping errs by (rate × step)^-3.
     fastest = (3e4 if problem.orders.max() > 1 else 40.0) / last_step
     modes = most_modes(problem.end - problem.start, fastest, ACCURACY)
+    decay, whole, late, reading = zeros((4, kernels, modes))
+    past, integrals = zeros((2, 2, n))
     history = History(
-        new_kernels(n, kernels, modes), *zeros((4, kernels, modes)), zeros(n), zeros((2, n, modes)), *zeros((2, 2, n))
+        new_kernels(n, kernels, modes), decay, whole, late, reading, zeros(n), zeros((2, n, modes)), past, integrals
     )
-    newton = Newton(new_linearisation(problem), *zeros((3, n)), zeros((n, n)), np.full(n, -1, np.int64))
-    point = problem.initial.copy(), zeros(problem.results), problem.initial.copy()
-    reading = new_reader(problem, _LINES), trajectory.samples, trajectory.pieces
     return Run(
-        problem, method, step, last_step, steps, fastest, zeros(1, stepping.STATUS), *point, history, newton, *reading
+        problem=problem,
+        method=method,
+        step=step,
+        last_step=last_step,
+        steps=steps,
+        fastest=fastest,
+        status=zeros(1, stepping.STATUS),
+        y=problem.initial.copy(),
+        rates=zeros(problem.results),
+        trial=problem.initial.copy(),
+        history=history,
+        newton=Newton(
+            new_linearisation(problem), zeros(n), zeros(n), zeros(n), zeros((n, n)), np.full(n, -1, np.int64)
+        ),
+        reader=new_reader(problem, _LINES),
+        samples=trajectory.samples,
+        pieces=trajectory.pieces,
     )
 
 

@@ -8,8 +8,8 @@ same weights to about 1e-14. Above order 1 the modes give the slope, and the int
 import math
 from typing import NamedTuple
 
+from fracdsl.solver.inner import kernel, vectorised
 from fracdsl.solver.kernels import Kernels
-from fracdsl.solver.native import kernel, vectorised
 from fracdsl.solver.problem import Floats
 
 RECTANGLE, TRAPEZOID = range(2)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from fracdsl.solver.native import kernel, vectorised
+from fracdsl.solver.inner import kernel, vectorised
 from fracdsl.solver.problem import Floats, Integers, Linearisation, Problem, differentiate, evaluate
 
 _MOST_ITERATIONS = 100

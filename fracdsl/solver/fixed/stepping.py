@@ -14,9 +14,10 @@ import numpy as np
 
 from fracdsl.solver.fixed.history import RECTANGLE, TRAPEZOID, History, remember, set_step
 from fracdsl.solver.fixed.implicit import Newton, solve_implicit
+from fracdsl.solver.inner import kernel
 from fracdsl.solver.intrinsics import by_reference
 from fracdsl.solver.kernels import build_kernels
-from fracdsl.solver.native import Entry, kernel
+from fracdsl.solver.native import Entry
 from fracdsl.solver.pieces import LENGTH, OFFSET, ORIGIN, ROUGH, VALUES, Reader, Samples, sample
 from fracdsl.solver.problem import Floats, Problem, evaluate
 
@@ -84,9 +85,9 @@ def _find_next(run: Run, t: float) -> int:
 def _accept(run: Run, start: float, end: float) -> None:
     piece, results, n = run.pieces[run.status.pieces], run.newton.at.results, len(run.y)
     if run.method == _EULER or run.method == _PECE:
-        remember(run.history, np.intp(RECTANGLE), run.rates, results)
+        remember(run.history, RECTANGLE, run.rates, results)
     if run.method == _TRAPEZOID or run.method == _PECE:
-        remember(run.history, np.intp(TRAPEZOID), run.rates, results)
+        remember(run.history, TRAPEZOID, run.rates, results)
     piece[ORIGIN], piece[OFFSET], piece[LENGTH], piece[ROUGH] = start, 0.0, end - start, 0.0
     for i in range(n):
         piece[VALUES + i], piece[VALUES + n + i] = run.y[i], run.trial[i] - run.y[i]

@@ -2,7 +2,7 @@
 
 import math
 
-from fracdsl.solver.native import kernel, vectorised
+from fracdsl.solver.inner import kernel, vectorised
 from fracdsl.solver.radau.linear import solve_real
 from fracdsl.solver.radau.newton import TRANSFORM_ROUNDING
 from fracdsl.solver.radau.state import UNDERFLOW, Run, Workspace
@@ -13,6 +13,8 @@ OPENING = 0.03
 # The error between the nodes, as a share of how far the polynomial through the stages misses the step's start.
 _BETWEEN_NODES = 0.06
 _LONGEST_CRAWL = 300
+# Above order 1 states swing through 0, where an error that is small for the amplitude is large for the value.
+_OSCILLATION_MARGIN = 3.0
 
 
 @kernel
@@ -27,7 +29,8 @@ def weigh_errors(work: Workspace, h: float) -> None:
             if order < 1.0 and share < 1.0:
                 weight, clock.is_rough = share ** (1.0 - order), True
             elif order > 1.0:
-                weight = max(max(work.control.longest_step, OPENING * clock.horizon) / h, 1.0) ** (order - 1.0)
+                longest = max(work.control.longest_step, OPENING * clock.horizon, h)
+                weight = (_OSCILLATION_MARGIN * longest / h) ** (order - 1.0)
         weights[i] = weight
 
 
@@ -60,12 +63,11 @@ def estimate_error(run: Run) -> float:
 def set_opening_floors(run: Run) -> None:
     """A state that starts from nothing is measured against what it comes to by the horizon."""
     work = run.work
-    floors, highest = work.scales.opening_floors, 0.0
+    floors = work.scales.opening_floors
     for i in range(len(floors)):
         reached = abs(work.y[i] + work.stages.changes[STAGES - 1, i])
         floors[i] = max(floors[i], 0.03 * run.rtol * reached if abs(work.y[i]) < 0.03 * reached else 0.0)
-        highest = max(highest, reached)
-    for i in range(len(floors)):
+
         work.scales.tolerances[i] += floors[i]
 
 
@@ -89,12 +91,13 @@ def update_scales(run: Run) -> None:
 
 
 @kernel
-def watch_for_rounding(run: Run) -> None:
+def watch_for_rounding(run: Run, error: float) -> None:
     """Raise the floor of a tiny state that holds the step back without moving, as x does in x' = 1 - exp(x)."""
     work = run.work
-    scales, control, i = work.scales, work.control, work.status.culprit
-    has_moved = abs(work.stages.changes[STAGES - 1, i]) > 0.01 * abs(work.y[i]) and control.rejected_step == 0.0
-    control.crawling = max(control.crawling - 3, 0) if has_moved else control.crawling + 1
+    scales, control = work.scales, work.control
+    i = control.limiting = work.status.culprit if error > 0.01 else control.limiting
+    has_moved = abs(work.stages.changes[STAGES - 1, i]) > 0.01 * abs(work.y[i]) and error <= 1.0
+    control.crawling = max(control.crawling - 1, 0) if has_moved else control.crawling + 1
     if control.crawling > _LONGEST_CRAWL:
         control.crawling, size = 0, scales.peaks[i]
         for k in range(len(work.y)):

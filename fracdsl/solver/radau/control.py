@@ -2,7 +2,7 @@
 
 import math
 
-from fracdsl.solver.native import kernel
+from fracdsl.solver.inner import kernel
 from fracdsl.solver.radau.accuracy import OPENING
 from fracdsl.solver.radau.state import Workspace
 from fracdsl.solver.radau.tableau import STAGES

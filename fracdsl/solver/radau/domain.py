@@ -1,6 +1,6 @@
 """Evaluating f at a trial point that lies outside its domain, such as below 0 under a root."""
 
-from fracdsl.solver.native import kernel
+from fracdsl.solver.inner import kernel
 from fracdsl.solver.problem import Floats, Problem, evaluate
 from fracdsl.solver.radau.state import Workspace
 

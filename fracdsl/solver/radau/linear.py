@@ -4,8 +4,8 @@ There is no pivoting. Exchanging rows would mix the rounding of large states int
 costs only a shorter step. Zeros are skipped, so chains and blocks of compartments are cheap.
 """
 
-from fracdsl.solver.native import kernel, vectorised
-from fracdsl.solver.problem import Floats
+from fracdsl.solver.inner import kernel, vectorised
+from fracdsl.solver.problem import Floats, Linearisation
 from fracdsl.solver.radau.memory import reciprocal
 from fracdsl.solver.radau.state import Complexes, Factors, Workspace
 from fracdsl.solver.radau.tableau import STAGES, SYSTEMS
@@ -28,15 +28,15 @@ def _subtract_row(row: Complexes, pivot_row: Complexes, column: int, last: int) 
 
 
 @vectorised
-def _factor_row(factors: Factors, i: int, slopes: Floats, gains: Complexes) -> float:
+def _factor_row(factors: Factors, i: int, at: Linearisation, gains: Complexes) -> float:
     """Returns the number of multiplications."""
-    row, first, last, cost = factors.matrix[i], i, i + 1, 0.0
-    for c in range(len(slopes)):
-        if slopes[c] != 0.0:
-            first, last = min(first, c), max(last, c + 1)
-    for c in range(first, len(slopes)):
+    row, slopes, first, last = factors.matrix[i], at.jacobian[i], at.spans[i, 0], at.spans[i, 1]
+    for c in range(first, i):  # as far as elimination can fill it
+        last = max(last, factors.last[c])
+    for c in range(first, last):
         for j in range(SYSTEMS):
             row[c, j] = complex((c == i) - gains[j].real * slopes[c], -gains[j].imag * slopes[c])
+    cost, last = 4.0 * (last - first), at.spans[i, 1]
     for c in range(first, i):
         if row[c, 0].real != 0.0:
             for j in range(SYSTEMS):
@@ -46,7 +46,7 @@ def _factor_row(factors: Factors, i: int, slopes: Floats, gains: Complexes) -> f
     for j in range(SYSTEMS):
         factors.pivots[i, j] = reciprocal(row[i, j])
     factors.first[i], factors.last[i] = first, last
-    return cost
+    return cost  # type: ignore[no-any-return]
 
 
 @kernel
@@ -60,9 +60,9 @@ def factor(work: Workspace, h: float) -> None:
                 factors.pivots[i, j] = reciprocal(1.0 - gains[i, j] * jacobian[i, i])
         plan.factored_step = 0.0
     elif n <= SMALL or not 0.85 * plan.factored_step < h < 1.15 * plan.factored_step:
-        plan.factor_cost, plan.factored_step = 4.0 * n * n, h
+        plan.factor_cost, plan.factored_step = 0.0, h
         for i in range(n):
-            plan.factor_cost += _factor_row(factors, i, jacobian[i], gains[i])
+            plan.factor_cost += _factor_row(factors, i, work.at, gains[i])
         plan.debt += plan.factor_cost
 
 
@@ -99,19 +99,18 @@ def solve_real(factors: Factors, x: Floats) -> None:
 @kernel
 def needs_jacobian(work: Workspace) -> bool:
     plan = work.factors.plan
-    return len(work.y) <= SMALL or plan.age >= _OLDEST_JACOBIAN  # type: ignore[no-any-return]
+    return len(work.y) <= SMALL or plan.age >= _OLDEST_JACOBIAN
 
 
 @kernel
 def start_plan(work: Workspace) -> None:
     """Guess the costs from the first Jacobian, as if elimination filled the span of every row."""
     plan, jacobian, n = work.factors.plan, work.at.jacobian, len(work.y)
-    plan.iteration_cost, plan.factor_cost, plan.debt = 200.0 * n, 4.0 * n * n, 0.0
+    plan.iteration_cost, plan.factor_cost, plan.debt = 200.0 * n, 0.0, 0.0
     for i in range(n):
-        first, last = i, i
-        for c in range(n):
-            if jacobian[i, c] != 0.0:
-                first, last, plan.iteration_cost = min(first, c), max(last, c), plan.iteration_cost + STAGES
+        first, last = work.at.spans[i, 0], work.at.spans[i, 1]
+        for c in range(first, last):
+            plan.iteration_cost += STAGES * (jacobian[i, c] != 0.0)
         plan.factor_cost += 6.0 * (i - first) * (last - first)
     plan.is_coupled = n <= SMALL or plan.factor_cost < 5 * plan.iteration_cost
     plan.easy_step = 0.0

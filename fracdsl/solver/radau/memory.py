@@ -8,7 +8,7 @@ transformed stages, r = 1/(γ + hλ) and f0 the rate at the step's start, the ch
 Only changes are ever summed, so a state keeps its relative accuracy however far it falls.
 """
 
-from fracdsl.solver.native import kernel, vectorised
+from fracdsl.solver.inner import kernel, vectorised
 from fracdsl.solver.problem import Floats
 from fracdsl.solver.radau.state import Complexes, Memory, Workspace
 from fracdsl.solver.radau.tableau import EIGENVALUES, STAGES, SYSTEMS, TO_STAGES

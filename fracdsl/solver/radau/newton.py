@@ -2,7 +2,7 @@
 
 import math
 
-from fracdsl.solver.native import kernel, vectorised
+from fracdsl.solver.inner import kernel, vectorised
 from fracdsl.solver.problem import EPSILON, evaluate
 from fracdsl.solver.radau.domain import evaluate_inside
 from fracdsl.solver.radau.linear import solve, solve_real
@@ -26,9 +26,10 @@ def _estimate_noise(work: Workspace) -> None:
     """How much the rounding of the states, passed through f, moves the stages."""
     noise, jacobian, y, gains = work.scales.noise, work.at.jacobian, work.y, work.memory.gains
     for i in range(len(y)):
-        total = 0.0
-        for c in range(len(y)):
-            total += abs(jacobian[i, c] * y[c])
+        first, last = work.at.spans[i, 0], work.at.spans[i, 1]
+        row, states, total = jacobian[i, first:last], y[first:last], 0.0
+        for c in range(len(row)):
+            total += abs(row[c] * states[c])
         noise[i] = 8 * EPSILON * gains[i, 0].real * total
     solve_real(work.factors, noise)
     for i in range(len(y)):
@@ -49,7 +50,7 @@ def _apply_correction(run: Run) -> float:
     work = run.work
     stages, scales, y, size = work.stages, work.scales, work.y, 0.0
     transformed, correction, changes = stages.transformed, stages.correction, stages.changes
-    is_coupled, loosest = work.factors.plan.is_coupled, 1e-3 / run.rtol
+    is_coupled, lightest = work.factors.plan.is_coupled, 1e3 * run.rtol
     for i in range(len(y)):
         for j in range(SYSTEMS):
             transformed[i, j] += correction[i, j]
@@ -63,7 +64,7 @@ def _apply_correction(run: Run) -> float:
         moved -= scales.noise[i] + TRANSFORM_ROUNDING * reach
         if not is_coupled:  # a diagonal hides slow modes among fast exchanges, so the residual is what counts
             moved *= max(1.0, 1.0 / abs(work.factors.pivots[i, 0].real))
-        own = moved * max(min(scales.weights[i], 1.0), min(1.0 / loosest, 1.0)) / scales.tolerances[i]
+        own = moved * min(max(scales.weights[i], lightest), 1.0) / scales.tolerances[i]
         if not own + 0.0 * change <= size:
             size, work.status.culprit = own if abs(change) < math.inf else math.inf, i
     return size

@@ -2,8 +2,8 @@
 
 import math
 
+from fracdsl.solver.inner import kernel
 from fracdsl.solver.kernels import build_kernels
-from fracdsl.solver.native import kernel
 from fracdsl.solver.problem import BLUR, evaluate
 from fracdsl.solver.radau.accuracy import OPENING, start_scales
 from fracdsl.solver.radau.newton import time_at
@@ -21,7 +21,7 @@ def next_stop(run: Run) -> float:
 @kernel
 def is_break(run: Run) -> bool:
     """Whether the next stop is one."""
-    return next_stop(run) == run.problem.end or run.problem.breaks[run.work.clock.stop]  # type: ignore[no-any-return]
+    return next_stop(run) == run.problem.end or run.problem.breaks[run.work.clock.stop]
 
 
 @kernel
@@ -63,7 +63,7 @@ def start(run: Run) -> None:
         work.clock.has_memory |= problem.orders[i] != 1.0 and problem.orders[i] != 2.0
     status.code, status.resolution, status.lost_any, status.left_domain = RUNNING, 0.0, False, False
     status.pieces = status.sampled = status.attempts = status.culprit = 0
-    control.crawling = control.clipped = control.restarts = control.review_rejections = 0
+    control.limiting = control.crawling = control.clipped = control.restarts = control.review_rejections = 0
     control.longest_step = control.first_step = 0.0
     control.restart_time = control.review_time = problem.start
     start_scales(run)
@@ -74,10 +74,10 @@ def start(run: Run) -> None:
 def _natural_time(run: Run) -> float:
     """About the shortest time in which the equations change a state by its own size."""
     jacobian, orders, shortest = run.work.at.jacobian, run.problem.orders, math.inf
-    largest = 0.0
+    largest, spans = 0.0, run.work.at.spans
     for i in range(len(orders)):
         total = 0.0
-        for c in range(len(orders)):
+        for c in range(spans[i, 0], spans[i, 1]):
             total += abs(jacobian[i, c])
         largest = max(largest, total)
         if i + 1 == len(orders) or orders[i + 1] != orders[i]:
@@ -86,18 +86,25 @@ def _natural_time(run: Run) -> float:
 
 
 @kernel
-def _has_pole(run: Run) -> bool:
-    """Whether f is so large just after the break that the sliver which is skipped there would matter."""
-    work, clock = run.work, run.work.clock
-    skipped, near, far = clock.earliest - clock.origin, work.stages.results[0], work.stages.results[1]
-    evaluate(run.problem, time_at(work, 1e4 * skipped), work.y, near)
+def has_pole(run: Run, t: float) -> bool:
+    """Whether f is so large at `t`, and only there, that the rounding of time would matter.
+
+    Without this test a step could end on a pole, and the next go on from its other side.
+    """
+    work, clock, results = run.work, run.work.clock, run.work.stages.results
+    blur = max(BLUR * abs(t), 1e-30 * clock.horizon)
+    for row, shift in enumerate((0.0, -1e4 * blur, 1e4 * blur, -clock.horizon / 2, clock.horizon / 2)):
+        there = min(max(t + shift, clock.earliest), clock.latest)
+        # A side that a break closes off has no say.
+        there = min(max(t - shift, clock.earliest), clock.latest) if abs(there - t) < abs(shift) / 2 else there
+        evaluate(run.problem, there, work.y, results[row])
     for i in range(len(work.y)):
-        if abs(work.at.results[i]) > 10 * abs(near[i]):
-            evaluate(run.problem, time_at(work, clock.horizon / 2), work.y, far)
-            usual = clock.horizon * abs(far[i]) + work.scales.peaks[i] * clock.horizon ** (1 - run.problem.orders[i])
-            if skipped * abs(work.at.results[i]) > run.rtol * usual:
-                work.status.culprit = i
-                return True
+        here, near = abs(results[0, i]), max(abs(results[1, i]), abs(results[2, i]))
+        usual = clock.horizon * min(abs(results[3, i]), abs(results[4, i]))
+        usual += abs(work.y[i]) * clock.horizon ** (1 - run.problem.orders[i])
+        if here > 10 * near and blur * here > run.rtol * usual:
+            work.status.culprit = i
+            return True
     return False
 
 
@@ -109,7 +116,7 @@ def settle_horizon(run: Run) -> None:
     clock.horizon = min(clock.horizon, max(_natural_time(run), clock.offset / OPENING))
     if clock.offset == 0.0:
         clock.step = clock.horizon
-        if clock.earliest > clock.origin and _has_pole(run):
+        if has_pole(run, time_at(work, 0.0)):
             status.code = NOT_FINITE
             return
     if status.resolution == 0.0:
@@ -129,6 +136,8 @@ def fastest_rate(run: Run) -> float:
 def _start_memory(run: Run) -> None:
     problem, memory, status = run.problem, run.work.memory, run.work.status
     span, accuracy = problem.end - problem.start, min(run.rtol / 10, 1e-4)
+    for order in problem.orders:  # an oscillation gathers the kernel's error in its phase
+        accuracy = min(accuracy, run.rtol / 300 if order > 1.0 else accuracy)
     status.modes = build_kernels(memory.kernels, problem.orders, span, fastest_rate(run), accuracy)
     if status.modes > memory.averages.shape[1]:
         status.code = NEEDS_MODES

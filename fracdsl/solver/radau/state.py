@@ -42,7 +42,8 @@ _CONTROL = np.dtype(
         ("longest_step", "f8"),
         ("first_step", "f8"),  # as a share of the horizon, after the last break
         ("iterations", "i8"),
-        ("crawling", "i8"),  # attempts in a row that hardly changed the limiting state
+        ("limiting", "i8"),  # the last state whose error held the step back
+        ("crawling", "i8"),  # by how many the attempts that hardly changed it outnumber the others
         ("clipped", "i8"),  # steps in a row that left the domain of f
         ("restarts", "i8"),  # in a row, at about `restart_time`
         ("restart_time", "f8"),
@@ -154,20 +155,24 @@ def new_workspace(problem: Problem, kernels: int, modes: int) -> Workspace:
         return zeros((*shape, SYSTEMS), complex)
 
     return Workspace(
-        *(zeros(1, record) for record in (_STATUS, _CLOCK, _CONTROL)),
-        *zeros((3, n)),
-        new_linearisation(problem),
-        Memory(
-            new_kernels(n, kernels, modes),
-            zeros((kernels, STAGES, modes)),
-            systems(kernels),
-            zeros((n, modes)),
-            zeros(n),
-            systems(n),
-            systems(n),
+        status=zeros(1, _STATUS),
+        clock=zeros(1, _CLOCK),
+        control=zeros(1, _CONTROL),
+        y=zeros(n),
+        carry=zeros(n),
+        previous=zeros(n),
+        at=new_linearisation(problem),
+        memory=Memory(
+            kernels=new_kernels(n, kernels, modes),
+            resolvents=zeros((kernels, STAGES, modes)),
+            kernel_gains=systems(kernels),
+            averages=zeros((n, modes)),
+            slopes=zeros(n),
+            bases=systems(n),
+            gains=systems(n),
         ),
-        Stages(zeros((STAGES, n)), zeros((STAGES, problem.results)), systems(n), systems(n), zeros(n), zeros(n)),
-        Factors(zeros(1, _PLAN), systems(n, n), systems(n), zeros(n, np.int64), zeros(n, np.int64)),
-        Scales(*zeros((len(Scales._fields), n))),
-        new_reader(problem, BASIS),
+        stages=Stages(zeros((STAGES, n)), zeros((STAGES, problem.results)), systems(n), systems(n), zeros(n), zeros(n)),
+        factors=Factors(zeros(1, _PLAN), systems(n, n), systems(n), zeros(n, np.int64), zeros(n, np.int64)),
+        scales=Scales(*zeros((len(Scales._fields), n))),
+        reader=new_reader(problem, BASIS),
     )

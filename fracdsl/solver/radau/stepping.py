@@ -2,8 +2,9 @@
 
 import math
 
+from fracdsl.solver.inner import kernel
 from fracdsl.solver.intrinsics import by_reference
-from fracdsl.solver.native import Entry, kernel
+from fracdsl.solver.native import Entry
 from fracdsl.solver.pieces import LENGTH, OFFSET, ORIGIN, ROUGH, VALUES, sample
 from fracdsl.solver.problem import EPSILON, differentiate, evaluate
 from fracdsl.solver.radau import accuracy, linear, openings
@@ -93,7 +94,9 @@ def _accept(run: Run, h: float, error: float, reaches_stop: bool) -> None:
         work.control.accepted_step = 0.0
     else:
         clock.step = step_after_success(work, h, error)
-    if reaches_stop:
+    if reaches_stop and h < 1e-6 * abs(openings.next_stop(run)) and openings.has_pole(run, time_at(work, 0.0)):
+        status.code = NOT_FINITE
+    elif reaches_stop:
         _pass_stop(run)
 
 
@@ -136,6 +139,8 @@ def _restart(run: Run) -> None:
         work.status.code = STALLED
         return
     scales.opening_floors[i] = max(scales.opening_floors[i], 1e-3 * run.rtol * scales.peaks[i])
+    if control.restarts > 1 and abs(work.y[i]) < 1e-12 * scales.peaks[i]:  # it is dying out in finite time
+        scales.floors[i] = max(scales.floors[i], abs(work.y[i]))
     openings.open_at(run, t, False)
 
 
@@ -167,7 +172,7 @@ def _attempt(run: Run) -> None:
             accuracy.set_opening_floors(run)
         recover_rates(work)
         error = accuracy.estimate_error(run)
-    accuracy.watch_for_rounding(run)
+    accuracy.watch_for_rounding(run, error)
     if error <= 1.0:
         _accept(run, h, error, h == room)
     else:

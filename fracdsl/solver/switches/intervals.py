@@ -2,7 +2,7 @@
 
 import math
 
-from fracdsl.solver.native import kernel
+from fracdsl.solver.inner import kernel
 from fracdsl.solver.problem import Floats
 from fracdsl.solver.switches.tape import Op
 

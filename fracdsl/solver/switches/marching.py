@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracdsl.solver.inner import kernel
 from fracdsl.solver.intrinsics import by_reference
-from fracdsl.solver.native import Entry, kernel
+from fracdsl.solver.native import Entry
 from fracdsl.solver.problem import Floats, Integers
 from fracdsl.solver.switches.intervals import bound
 

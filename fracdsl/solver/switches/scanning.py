@@ -53,7 +53,7 @@ def _knots(const: Floats, op: int, first: int, count: int) -> Floats:
 
 def _search(tape: Tape, const: Floats, start: float, end: float) -> tuple[list[tuple[Floats, Flags]], tuple[str, ...]]:
     found: list[tuple[Floats, Flags]] = []
-    watched, t, blind = tape.watched, start, 0.0
+    watched, t, blind, batches = tape.watched, start, 0.0, 0
     code = np.array(list(tape.instructions), dtype=float)
     while t < end and watched:
         from fracdsl.solver.switches.marching import March, march_on
@@ -64,11 +64,13 @@ def _search(tape: Tape, const: Floats, start: float, end: float) -> tuple[list[t
         t, count, unseen = march_on(march, t, end)
         found.append((march.stops[:count], march.breaks[:count]))
         blind = max(blind, unseen)
-        is_hopeless = len(found) > 4 and _BATCH * (end - t) > 10 * _MOST_STOPS * (t - before)
-        if is_hopeless or len(found) * _BATCH > _MOST_STOPS * (2 if is_break.all() else 1):
+        batches += 1
+        is_hopeless = batches > 4 and _BATCH * (end - t) > 10 * _MOST_STOPS * (t - before)
+        if is_hopeless or batches * _BATCH > _MOST_STOPS:
             if is_break.all():
                 raise FracError(f"the model's conditions on t switch too often to follow, from about t = {before:.6g}")
             watched = {position: True for position, matters in watched.items() if matters}
+            found, batches = [(times[breaks], breaks[breaks]) for times, breaks in found], 0
     if blind > 1e-6 * (end - start):
         return found, (f"a condition on t is too close to call, so a pulse shorter than {blind:.1g} may be missed",)
     return found, ()

@@ -16,7 +16,8 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from fracdsl import cache
-from fracdsl.solver.native import Entry, compiled, kernel, solver_identity
+from fracdsl.solver.inner import kernel
+from fracdsl.solver.native import Entry, compiled, solver_identity
 from fracdsl.solver.options import Options
 from fracdsl.solver.peaks import Peaks, find_peaks, new_peaks
 from fracdsl.solver.pieces import Samples, row_length

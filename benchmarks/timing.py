@@ -1,0 +1,34 @@
+"""What the benchmarks share: timing, the measure of error, and the table of results."""
+
+import math
+import time
+
+import numpy as np
+
+
+def seconds(*functions, budget=1.5):
+    """The best time of each function. They take turns, so that a busy machine slows them alike."""
+    best, spent, rounds = [math.inf] * len(functions), 0.0, 0
+    while spent < budget * len(functions) or rounds < 2:
+        for k, function in enumerate(functions):
+            started = time.perf_counter()
+            function()
+            taken = time.perf_counter() - started
+            best[k], spent = min(best[k], taken), spent + taken
+        rounds += 1
+    return best if len(best) > 1 else best[0]
+
+
+def error(values, exact):
+    """The largest |y - exact| / max(|exact|, 0.001 × the state's largest |exact|), for states × times."""
+    scale = np.maximum(np.abs(exact), 1e-3 * np.abs(exact).max(axis=1, keepdims=True))
+    return float((np.abs(values - exact) / scale).max())
+
+
+def duration(value):
+    return f"{value:.3g} s" if value >= 1 else f"{value * 1e3:.3g} ms" if value >= 1e-3 else f"{value * 1e6:.3g} µs"
+
+
+def report(measure, result, bar="", holds=None):
+    verdict = "" if holds is None else "holds" if holds else "MISSED"
+    print(f"{measure:58} {result:58} {bar:16} {verdict}".rstrip(), flush=True)

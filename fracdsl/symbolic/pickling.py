@@ -1,0 +1,30 @@
+"""Pickling a model. SymPy would evaluate each node as it is loaded, which reorders and cancels the terms."""
+
+import dataclasses
+import io
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+
+from fracdsl.model import Model
+from fracdsl.symbolic import nodes
+
+
+class _VerbatimPickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, sympy.Basic) and value.args:
+            return nodes.make, (type(value), *value.args)
+        return NotImplemented
+
+
+def reduce_model(model: Model) -> tuple[Callable[[bytes], Model], tuple[bytes]]:
+    packed = io.BytesIO()
+    with nodes.deep_recursion():
+        _VerbatimPickler(packed).dump({field.name: getattr(model, field.name) for field in dataclasses.fields(model)})
+    return _unpack, (packed.getvalue(),)
+
+
+def _unpack(packed: bytes) -> Model:
+    return Model(**pickle.loads(packed))
