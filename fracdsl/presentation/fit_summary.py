@@ -99,13 +99,17 @@ def _cells(fit: Fit, name: str) -> list[str]:
     estimate = fit.estimates[name]
     is_arbitrary = estimate.status == "undetermined"
     digits = _digits(estimate)
-    plain = fit.order_one and f"{fit.order_one.values[name]:.{digits}g}"
+
+    def shown_value(value: float) -> str:
+        return f"({_figure(value, 4)})" if is_arbitrary else f"{value:.{digits}g}"
+
+    plain = fit.order_one.values[name] if fit.order_one else None
     return [
-        f"({_figure(estimate.value, 4)})" if is_arbitrary else f"{estimate.value:.{digits}g}",
+        shown_value(estimate.value),
         "-" if estimate.stderr is None else _figure(estimate.stderr, 3),
         _interval(estimate),
         "" if estimate.status == "ok" else estimate.status,
-        f"({_figure(fit.order_one.values[name], 4)})" if fit.order_one and is_arbitrary and plain != "1" else plain or "",
+        "" if plain is None else "1" if plain == 1 else shown_value(plain),
     ]
 
 

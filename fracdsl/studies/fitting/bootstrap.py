@@ -39,8 +39,9 @@ def _resampled(problem: Problem, best: Point, curvature: Curvature, random: np.r
     likelihood, count = problem.likelihood, len(best.mean)
     if not likelihood.counts:
         # A fit is drawn towards its influential points, whose residuals understate their errors.
-        residuals: Array = (likelihood.observed - best.mean) / np.sqrt(1 - np.minimum(curvature.leverage, 0.99))
-        return best.mean + residuals * random.choice([-1.0, 1.0], count)
+        residuals = (likelihood.observed - best.mean) / np.sqrt(1 - np.minimum(curvature.leverage, 0.99))
+        resampled: Array = best.mean + residuals * random.choice([-1.0, 1.0], count)
+        return resampled
     mean = positive(best.mean)
     if likelihood.spreads:
         size = best.spread * (count - curvature.rank) / count

@@ -78,7 +78,7 @@ def _dated_clock(
     unit: str | None,
     span: tuple[float, float],
 ) -> Clock:
-    start, end = span
+    start = span[0]
     counts_years = _is_year(start) and unit in (None, "year")
     if origin is None:
         if counts_years:

@@ -7,8 +7,8 @@ import numpy as np
 
 from fracdsl.names import listing
 from fracdsl.studies.fitting.curvature import Curvature
-from fracdsl.studies.fitting.problem import Point, Problem
 from fracdsl.studies.fitting.intervals import Intervals
+from fracdsl.studies.fitting.problem import Point, Problem
 from fracdsl.studies.fitting.results import Estimate
 from fracdsl.studies.fitting.search import Progress
 from fracdsl.studies.fitting.unknowns import Unknown
