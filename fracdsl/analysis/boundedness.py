@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import linprog
 from sympy import Expr
 
+from fracdsl.analysis.formulas import is_writable
 from fracdsl.analysis.intervals import Range, Ranges
 from fracdsl.analysis.monomials import Monomial, Shape
 from fracdsl.analysis.non_negativity import MOST_WRITTEN
@@ -31,6 +32,7 @@ def boundedness(problem: Problem, signs: NonNegativity, laws: Array) -> Boundedn
     rate = None
     if problem.system.size <= MOST_WRITTEN:
         rate = problem.budget.attempt("", lambda: prover.monomials.formula(states), 0.05)
+        rate = rate if rate is not None and is_writable(rate) else None
     result = partial(Boundedness, states=tuple(problem.names[i] for i in states), rate=rate)
     if signs.verdict != "proved":
         conserved = problem.has_one_order(states) and not prover.monomials.of(states) and not (problem.orders > 1).any()

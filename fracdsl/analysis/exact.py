@@ -11,15 +11,16 @@ from sympy import Expr
 
 from fracdsl.analysis.equations import Equations
 from fracdsl.analysis.factored import Algebra, atoms_of
-from fracdsl.analysis.formulas import as_written
+from fracdsl.analysis.formulas import as_written, is_writable
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.tape import Tape
 from fracdsl.analysis.tidy import Style
-from fracdsl.symbolic import nodes
+from fracdsl.symbolic import nodes, numeric
 from fracdsl.symbolic.evaluated import evaluated
 
 _MOST_CASES = 16
-_HIGHEST_POWER = 16
+_HIGHEST_POWER = 16  # of a state, in equations that are solved
+_LARGEST_EXPONENT = 1000
 
 
 class Exact:
@@ -37,16 +38,16 @@ class Exact:
             if waiting is not None:
                 pending.append(waiting)
             elif len(pending) > 1:
-                self._written[pending.pop()] = evaluated(body, self._written)
+                self._written[pending.pop()] = _evaluated(body, self._written)
             else:
                 pending.pop()
-        return evaluated(expression, self._written)
+        return _evaluated(expression, self._written)
 
     def with_names(self, expression: Expr) -> Expr:
         """Keeps the names that the model defines, such as N."""
         definitions = self.equations.definitions
         hidden = {node for node in nodes.walk(expression) if node in definitions and "#" in node.name}
-        return evaluated(expression, {name: self.with_names(definitions[name]) for name in hidden})
+        return _evaluated(expression, {name: self.with_names(definitions[name]) for name in hidden})
 
     @cached_property
     def rates(self) -> list[Expr]:
@@ -67,6 +68,8 @@ class Exact:
 
     def numbers(self, formulas: Sequence[Expr], constants: Array, states: Mapping[Expr, Expr] | None = None) -> Array:
         """Formulas by columns of constants, or for one set. `states` has a formula for each state that they use."""
+        if not all(map(is_writable, [*formulas, *(states or {}).values()])):
+            return np.full((len(formulas), *constants.shape[1:]), np.nan)
         definitions = {state: as_written(formula) for state, formula in (states or {}).items()}
         tape = Tape([as_written(formula) for formula in formulas], self.equations.constants, definitions)
         return tape.values(constants) if constants.ndim > 1 else tape.values(constants[:, None])[:, 0]
@@ -74,14 +77,16 @@ class Exact:
     def with_values(self, expressions: Sequence[Expr], constants: Array) -> list[Expr]:
         """With a fraction for each constant, so that whatever cancels still does so exactly."""
         states = set(self.equations.states)
-        fixed = [atom for atom in atoms_of(expressions) if states.isdisjoint(atom.free_symbols)]
-        powers = {n.exp for e in expressions for n in _inner_nodes(e) if n.is_Pow and not n.exp.is_Number}
-        fixed += [exponent for exponent in powers if states.isdisjoint(exponent.free_symbols)]
+        fixed = [atom for atom in atoms_of(expressions) if not atom.has(*states, nodes.TIME)]
+        exponents = {n.exp for e in expressions for n in _inner_nodes(e) if n.is_Pow and n.base.has(*states)}
+        fixed += [
+            exponent for exponent in exponents if not exponent.is_Number and not exponent.has(*states, nodes.TIME)
+        ]
         values = dict(zip(fixed, map(fraction, self.numbers(fixed, constants)), strict=True))
-        if any(exponent in values and abs(values[exponent]) > _HIGHEST_POWER for exponent in powers):
+        if any(values[n].q > 1 or abs(values[n]) > _HIGHEST_POWER for n in exponents & values.keys()):
             raise NotImplementedError
         replaced = [expression.xreplace(values) for expression in expressions]
-        if any(not states.issuperset(expression.free_symbols) for expression in replaced):
+        if any(expression.free_symbols - states - {nodes.TIME} for expression in replaced):
             if replaced == list(expressions):
                 raise NotImplementedError
             return self.with_values(replaced, constants)  # a whole power has opened, as in (x/K)^n
@@ -102,6 +107,16 @@ class Exact:
                     yield from self._cases([expression.xreplace({node: choice}) for expression in expressions])
                 return
         yield expressions
+
+
+def _evaluated(expression: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    """Refuses a power such as (2*x)^1e12, which SymPy would work out in one step that no budget can stop."""
+    for exponent in (node.args[1] for node in nodes.walk(expression) if type(node) is sympy.Pow):
+        if not nodes.names_in(exponent):
+            value = float(numeric.value(exponent, {}))
+            if not abs(value) <= _LARGEST_EXPONENT or fraction(value).q > _LARGEST_EXPONENT:
+                raise NotImplementedError
+    return evaluated(expression, replacements)
 
 
 def _choices(node: Expr) -> Sequence[Expr]:

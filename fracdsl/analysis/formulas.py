@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy
 from sympy import Expr
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from fracdsl.symbolic import nodes
 from fracdsl.symbolic.printer import FracPrinter
@@ -26,6 +27,15 @@ def as_written(formula: Expr, states: Sequence[str] = ()) -> Expr:
     `states` come after the parameters, and in the order given.
     """
     return _Layout(states).written(formula)
+
+
+def is_writable(formula: Expr) -> bool:
+    """SymPy's own simplifications can bring in what the language lacks, such as cot, re or infinity."""
+    known = (sympy.Add, sympy.Mul, sympy.Pow, sympy.Piecewise, ExprCondPair, sympy.ITE, *_NODES, *nodes.FUNCTION_NAMES)
+    return all(
+        type(node) in known if node.args else node.is_Symbol or node is sympy.true or node.is_real
+        for node in sympy.preorder_traversal(formula)
+    )
 
 
 class _Layout:

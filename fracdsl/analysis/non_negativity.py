@@ -5,6 +5,7 @@ import sympy
 from sympy import Expr
 
 from fracdsl.analysis.factored import Algebra, atoms_of
+from fracdsl.analysis.formulas import is_writable
 from fracdsl.analysis.intervals import Range, Ranges
 from fracdsl.analysis.problem import Problem
 from fracdsl.analysis.results import Boundary, NonNegativity, Verdict
@@ -71,7 +72,7 @@ class _Examiner:
             return None
         zero = {self.equations.states[state]: nodes.ZERO}
         rate = self.problem.budget.attempt("", lambda: self.problem.exact.with_names(written).xreplace(zero), 0.02)
-        return None if rate is None or rate.has(sympy.nan, sympy.zoo, sympy.oo) else rate
+        return rate if rate is not None and is_writable(rate) else None
 
     def _is_proved(self, state: int, terms: list[Term]) -> bool:
         symbol, rate = self.equations.states[state], nodes.add(term.expression for term in terms)

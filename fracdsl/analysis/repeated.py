@@ -110,7 +110,7 @@ class _Shortcut:
         parts = [*(m.tolist() for m in matrices), slopes, [form[state] for state in states if state in form], starts]
         # Plain names, so that no text of the user's reaches the generated function.
         plain = {constant: sympy.Symbol(f"c{i}") for i, constant in enumerate(problem.equations.constants)}
-        renamed = sympy.Tuple(*parts).xreplace(plain)
+        renamed = _as_tuples(parts).xreplace(plain)
         function = sympy.lambdify([list(plain.values())], renamed, "math", docstring_limit=0)
         return cls(function, len(conditions.steady.laws))
 
@@ -135,6 +135,11 @@ class _Shortcut:
             return True
         rates = slopes[0] if len(slopes) == 1 else np.linalg.eigvals(slopes).real
         return bool((rates < -1e-11 * np.abs(slopes).max()).sum() == len(slopes) - self._laws)
+
+
+def _as_tuples(parts: Any) -> Any:
+    """SymPy's Tuple leaves inner lists as they are, and then cannot be hashed."""
+    return sympy.Tuple(*map(_as_tuples, parts)) if isinstance(parts, list) else parts
 
 
 def _is_m_matrix(V: Array, inverse: Array) -> bool:

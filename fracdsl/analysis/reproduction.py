@@ -10,6 +10,7 @@ from sympy import Expr, Matrix
 
 from fracdsl.analysis.contacts import UndefinedError
 from fracdsl.analysis.disease_free import Rest, is_isolated
+from fracdsl.analysis.formulas import is_writable
 from fracdsl.analysis.next_generation import Generation, NextGeneration
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.problem import Problem
@@ -185,4 +186,4 @@ def _index_formula(problem: Problem, r0: Expr | None, parameter: Expr, value: fl
     if value is not None and (size_of(r0) > 60 or any(map(_has_root, r0.atoms(sympy.Add)))):
         return None
     formula = problem.budget.attempt("", partial(index_formula, r0, parameter, problem.exact.style), 0.01)
-    return formula if formula is not None and size_of(formula) <= LONGEST_FORMULA / 4 else None
+    return formula if formula is not None and is_writable(formula) and size_of(formula) <= LONGEST_FORMULA / 4 else None

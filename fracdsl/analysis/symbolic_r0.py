@@ -7,6 +7,7 @@ import sympy
 from sympy import Expr, Matrix
 
 from fracdsl.analysis.exact import Exact, fraction, is_zero
+from fracdsl.analysis.formulas import is_writable
 from fracdsl.analysis.next_generation import Generation, NextGeneration
 from fracdsl.analysis.operations import Array
 from fracdsl.analysis.steady_forms import Conditions, Form
@@ -41,7 +42,7 @@ def matrix_formulas(
     wanted = np.vstack([generation.F, generation.V]).ravel()
     for case in exact.cases([*map(exact, method.new), *(-exact(rate) for rate in method.transitions)]):
         slopes = [slope for rate in case for slope in _slopes(rate, infected, at_rest)]
-        if any(slope.has(sympy.nan, sympy.zoo, sympy.Derivative, sympy.Subs) for slope in slopes):
+        if not all(map(is_writable, slopes)):
             continue
         slopes = [slope and min(slope, tidy(slope, exact.style), key=size_of) for slope in slopes]
         if agree(exact.numbers(slopes, rest.steady.constants, numbers), wanted):

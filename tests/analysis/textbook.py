@@ -1,5 +1,6 @@
 """Textbook models, each with its R0 as derived on paper. All values are illustrative."""
 
+import warnings
 from math import sqrt
 from typing import NamedTuple
 
@@ -15,8 +16,13 @@ class Case(NamedTuple):
     endemic: int  # how many such equilibria there are
 
 
+def parsed(text):
+    with warnings.catch_warnings(action="ignore", category=fracdsl.FracWarning):  # of missing values
+        return fracdsl.parse(text)
+
+
 def analysed(text, **params):
-    return fracdsl.analyze(fracdsl.parse(text), params=params)
+    return fracdsl.analyze(parsed(text), params=params)
 
 
 def values_of(model):
