@@ -15,8 +15,12 @@ k = 1, a = 0.9, b = 0.8, c = 0, switch = 2, dose = 1, level = 0
 x(0) = 1, y(0) = sqrt(k)
 time 0 to 4
 """
-# With a large enough `big`, the solver warns of rounding.
-CANCELLING = "x' = (big + sin(t)) - big; x(0) = 1; big = 1; time 0 to 10"
+# The solver warns of rounding if `big` is large, and of losing `w` if `dip` is.
+DOUBTFUL = """
+x' = big*y - big*z - x; y' = -y; z' = -z; w' = w*dip*v; v' = 1
+x(0) = 1, y(0) = 1, z(0) = 1, w(0) = 1, v(0) = -5, big = 1, dip = 0
+time 0 to 10
+"""
 
 
 @pytest.mark.parametrize(
@@ -29,9 +33,10 @@ CANCELLING = "x' = (big + sin(t)) - big; x(0) = 1; big = 1; time 0 to 10"
         (ODD, {"sample": ["level=-1:0.3"], "measure": "peak(ratio),final(ratio)"}, {"ok", "warning"}),
         (ODD, {"vary": ["a=0.8,0.9,1,0", "b=0.8,0.9,1", "dose=0:1:6"]}, {"ok", "failed"}),
         (ODD, {"vary": ["switch=1,3", "dose=0:1:30"]}, {"ok"}),
-        (CANCELLING, {"sample": ["big=1:1e13:log"]}, {"ok", "warning"}),
+        (DOUBTFUL, {"sample": ["big=1:1e11:log"]}, {"ok", "warning"}),
+        (DOUBTFUL, {"vary": {"dip": [0] * 20 + [100, 1]}}, {"ok", "warning"}),
     ],
-    ids=["tight", "across-1", "tables", "failures", "outputs", "orders", "switches", "doubts"],
+    ids=["tight", "across-1", "tables", "failures", "outputs", "orders", "switches", "rounding", "underflow"],
 )
 def test_the_loop_changes_no_row(source, options, statuses, monkeypatch):
     model = fracdsl.parse(source) if "=" in source else fracdsl.load(source)

@@ -1,6 +1,7 @@
 """Batches on a Dask cluster. Dask reruns what a lost worker had; the dispatcher takes each result once."""
 
 import contextlib
+import logging
 import pickle
 import time
 import zlib
@@ -39,8 +40,18 @@ def connected(scheduler: Any) -> Iterator[Any]:
     try:
         yield client
     finally:
+        _close(client)
+
+
+def _close(client: Any) -> None:
+    """A client that has lost its scheduler logs a traceback as it closes, which adds nothing to our error."""
+    logger, silence = logging.getLogger("distributed.client"), logging.Filter("none")
+    logger.addFilter(silence)
+    try:
         with contextlib.suppress(OSError):
             client.close(timeout=2)
+    finally:
+        logger.removeFilter(silence)
 
 
 class Cluster:

@@ -18,7 +18,7 @@ from fracdsl.studies.sweeping.indices import (
 )
 from fracdsl.studies.sweeping.jobs import Measuring
 from fracdsl.studies.sweeping.placing import distinct
-from fracdsl.studies.sweeping.storage import PENDING, Runs
+from fracdsl.studies.sweeping.storage import PENDING, Runs, picked
 
 SPREAD_HEADER = ("runs", "mean", "min", "2.5%", "median", "97.5%", "max")
 
@@ -64,7 +64,7 @@ class Findings:
     @np.errstate(over="ignore")
     def spread(self, measure: str) -> Spread:
         values = self.column(measure)
-        values = values[~np.isnan(values)]
+        values = picked(values, ~np.isnan(values))
         if not values.size:
             return Spread(0, *[math.nan] * 6)
         return Spread(values.size, float(values.mean()), *np.percentile(values, [0, 2.5, 50, 97.5, 100]).tolist())
@@ -77,12 +77,12 @@ class Findings:
             used &= np.flatnonzero(self.runs.status != PENDING) % (len(self.inputs) + 2) < 2
         try:
             if self._ranked is None or self._ranked[0] != used.tobytes():
-                inputs = (self.column(name)[used] for name in self.inputs)
+                inputs = (picked(self.column(name), used) for name in self.inputs)
                 self._ranked = (used.tobytes(), RankedInputs(inputs, len(self.inputs), int(used.sum())))
-            check_varies(values[used], self.job.tolerance(self.measures.index(measure)))
+            check_varies(picked(values, used), self.job.tolerance(self.measures.index(measure)))
         except UndefinedError as error:
             raise UndefinedError(f"{measure} has no PRCC: {error}") from None
-        return self._ranked[1].correlations(values[used])
+        return self._ranked[1].correlations(picked(values, used))
 
     def shares(self, measure: str) -> Shares:
         if measure not in self._shares:

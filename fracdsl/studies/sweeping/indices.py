@@ -85,10 +85,16 @@ class RankedInputs:
 
 
 def _unit_ranks(values: Array) -> Array:
-    from scipy import stats  # not at the top: it takes longer to load than a grid takes to run
-
-    ranks: Array = stats.rankdata(values) - (len(values) + 1) / 2
-    return ranks / (np.linalg.norm(ranks) or 1.0)
+    """Centred and of length 1, with ties at their mean rank. SciPy's `rankdata` needs several times the memory."""
+    order = np.argsort(values)
+    ordered = values[order].astype(float, copy=False)
+    doubled = np.searchsorted(ordered, ordered, "left")
+    doubled += np.searchsorted(ordered, ordered, "right")
+    ranks: Array = ordered  # its room is free now
+    ranks[order] = doubled
+    ranks -= len(values)
+    ranks /= np.linalg.norm(ranks) or 1.0
+    return ranks
 
 
 def sobol_shares(values: Array, inputs: int, seed: int) -> Shares:
@@ -102,7 +108,7 @@ def sobol_shares(values: Array, inputs: int, seed: int) -> Shares:
 
 
 def _estimates(by_sample: Array) -> Array:
-    from scipy import stats
+    from scipy import stats  # not at the top: it takes longer to load than a grid takes to run
 
     # With one input and one output, SciPy's results have no axis to index, so the output goes in twice.
     twice = np.repeat(by_sample[:, None, :], 2 if len(by_sample) == 3 else 1, axis=1)

@@ -39,7 +39,7 @@ class Sweep:
 
     def __getitem__(self, name: str) -> Array:
         columns = (*self.inputs, *self.measures)
-        return self._findings.runs.finished(columns.index(_known(name, columns, "column")))
+        return self._findings.runs.finished(columns.index(_known(name, columns, "column"))).copy()
 
     def __iter__(self) -> Any:
         return iter((*self.inputs, *self.measures))

@@ -133,8 +133,8 @@ class Solves:
         if len(peaks):
             peaks[:], peak_times[:] = solution._peaks(self._peak_rows)
         batch.notices.update(solution._notices)
-        if solution._doubts:
-            batch.notes[run] = DOUBTFUL, " ".join(solution._doubts)
+        if doubts := solution._doubts:
+            batch.notes[run] = DOUBTFUL, " ".join(doubts)
         elif self._may_loop and not self._loop:
             self._loop = self._loop_like(solution)
 

@@ -6,6 +6,7 @@ import threading
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracdsl.errors import FracError, printable
 from fracdsl.studies.sweeping.factors import Array
@@ -75,6 +76,11 @@ class Columns:
         return np.column_stack([self.read(column, start, stop) for column in columns])
 
 
+def picked(values: Array, mask: NDArray[np.bool_]) -> Array:
+    """Without a copy, if all are."""
+    return values if mask.all() else values[mask]
+
+
 class Runs:
     """For each run its inputs, its measures, a status and a note."""
 
@@ -107,8 +113,8 @@ class Runs:
         return [self._notes.read(position, size).decode() if size else "" for position, size in places]
 
     def finished(self, column: int) -> Array:
-        """A column without the runs that an interruption left undone."""
-        return self.columns.read(column)[self.status != PENDING]
+        """A column without the runs that an interruption left undone. It may be read-only."""
+        return picked(self.columns.read(column), self.status != PENDING)
 
     def count(self, status: int) -> int:
         return int(np.count_nonzero(self.status == status))
