@@ -11,6 +11,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from fracdsl.analysis.operations import Array
 from fracdsl.analysis.problem import Problem
 from fracdsl.analysis.references import Reference, References
 from fracdsl.analysis.results import ClaimCheck
@@ -68,16 +69,24 @@ class _Checker:
         names = listing(problem.equations.constants[slot].name for slot in np.flatnonzero(idle))
         return f"{names} has no value, and is not in the equations" if names else ""
 
+    def _inputs(self, reference: Reference) -> Array:
+        return np.vstack([self.problem.equations.points(reference.state, reference.constants), [[reference.r0]]])
+
     def _values(self, reference: Reference) -> tuple[float, float]:
         """The claimed value and the right one."""
-        point = np.vstack([self.problem.equations.points(reference.state, reference.constants), [[reference.r0]]])
         right = reference.r0 if self.target is None else reference.state[self.target]
-        return float(self.tape.values(point)[0, 0]), float(right)
+        return float(self.tape.values(self._inputs(reference))[0, 0]), float(right)
 
     def _error(self, reference: Reference) -> float:
+        """Relative, and without what the claim's own arithmetic loses where its terms nearly cancel."""
         claimed, right = self._values(reference)
-        scale = abs(right) or (1.0 if self.target is None else 1e-4 * float(np.nanmax(np.abs(reference.state))) or 1.0)
-        return abs(claimed - right) / scale if math.isfinite(claimed) else math.inf
+        if not math.isfinite(claimed):
+            return math.inf
+        point = self._inputs(reference)
+        nudged = self.tape.values(point * np.random.default_rng(0).normal(1, 1e-14, (len(point), 4)))
+        rounding = min(float(np.nan_to_num(np.ptp(nudged))), 1e-4 * abs(right) or math.inf)
+        largest = 1.0 if self.target is None else 1e-4 * float(np.nanmax(np.abs(reference.state)))
+        return max(abs(claimed - right) - rounding, 0) / (abs(right) or largest or 1.0)
 
     def _with_values(self, reference: Reference) -> ClaimCheck:
         claimed, right = self._values(reference)

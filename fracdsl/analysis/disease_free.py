@@ -26,8 +26,11 @@ class Rest:
     reached: bool  # False if the solution of order 1 circles around it
 
 
-def disease_free_state(system: System, constants: Array, start: Array, infected: Array) -> Rest:
-    """`start` has the infected at 0. Raises UndefinedError if there is no such state."""
+def disease_free_state(system: System, constants: Array, start: Array, infected: Array, near: Array = None) -> Rest:
+    """`start` has the infected at 0. Raises UndefinedError if there is no such state.
+
+    `near` is the state at other values. A stable one with the same populations is then taken without following the path.
+    """
     survey = system.survey(constants, start, infected)
     _check_stays_free(system, survey, infected)
     uninfected = np.setdiff1d(np.arange(system.size), infected)
@@ -36,6 +39,8 @@ def disease_free_state(system: System, constants: Array, start: Array, infected:
     affine = _is_affine(system, survey, free)
     if not free.size or steady.holds(start[:, None])[0]:
         state, reached = start.copy(), True
+    elif not affine and near is not None and (found := _stable_near(steady, start, near)) is not None:
+        state, reached = found, True
     else:
         state, reached = (_affine_limit(steady, start), True) if affine else settle(steady, start)
     _check_usable(system, state, system.rates(state, constants)[0])
@@ -109,6 +114,19 @@ def _affine_limit(steady: Steady, start: Array) -> Array:
     if np.isfinite(rates[free]).all() and not steady.holds(state[:, None])[0]:
         raise _unbounded(system, free[np.abs(rates[free]).argmax()])
     return state
+
+
+def _stable_near(steady: Steady, start: Array, near: Array) -> Array | None:
+    alive = steady.on(steady.free[near[steady.free] > 0])
+    guess = np.where(steady.system.counters, start, near)[:, None]
+    for solve in (alive.solve_positive, alive.solve) if alive.free.size else ():
+        state = solve(guess, 30)[:, 0]
+        jacobian = steady.system.linearised(state, steady.constants).jacobian[np.ix_(steady.free, steady.free)]
+        if steady.holds(state[:, None])[0] and (state[alive.free] > 0).all() and np.isfinite(jacobian).all():
+            decaying = np.linalg.eigvals(jacobian).real < -1e-11 * np.abs(jacobian).max()
+            if decaying.sum() == len(steady.free) - len(steady.laws):
+                return state
+    return None
 
 
 def _unbounded(system: System, state: int) -> UndefinedError:

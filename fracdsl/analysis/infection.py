@@ -53,6 +53,9 @@ class _Reader(Contacts):
         gains = [gain for state in sorted(infected) for gain in self.gains[state]]
         new = [gain for gain in gains if self._is_contact(gain, infected)]
         if not new:
+            for gain in (gain for gain in gains if len(gain.needs) == 1 and not gain.needs[0] <= infected):
+                names = self.names(set(gain.needs[0]) - infected)
+                raise UndefinedError(f"{self.place(gain)} comes from outside the infected. Add {names} to `infected`.")
             example = f", as in new({self.text(gains[0])})" if gains else ""
             raise UndefinedError(f"it is unclear which terms are new infections. Put new() around them{example}.")
         births = self._birth_parameters(infected)

@@ -45,11 +45,11 @@ class NextGeneration:
         sides = [nodes.add(t.expression for t in own if t.gain == side) for side in (True, False) for own in others]
         return self.system.equations.tape(self.new + sides)
 
-    def rest(self, constants: Array) -> Rest:
+    def rest(self, constants: Array, near: Array = None) -> Rest:
         start = self.system.equations.constant_values(self.start_tape, constants)
         for i in np.flatnonzero(~np.isfinite(start)):
             raise UndefinedError(f"{self.system.equations.names[i]}(0) is not a number when nobody is infected.")
-        return disease_free_state(self.system, constants, start, self.infected)
+        return disease_free_state(self.system, constants, start, self.infected, near)
 
     def at(self, constants: Array, rest: Rest | None = None) -> Generation:
         """Raises UndefinedError if a condition of the method fails."""

@@ -19,7 +19,7 @@ from fracdsl.analysis.search import search
 from fracdsl.analysis.variations import Variations
 from fracdsl.model import Claim
 
-_WIDE = np.geomspace(0.02, 2.5, 20).tolist()
+_WIDE = np.geomspace(0.02, 3, 10).tolist() + [3.0] * 14  # far enough for another strain to lead
 _NEAR = np.geomspace(0.002, 0.4, 12).tolist()
 _FAR = np.linspace(0, 6, 60).tolist()
 _STEPS = 4
@@ -51,9 +51,7 @@ class References:
         """At the model's values, if they are all there."""
         r0 = self.r0.value if self.r0 and self.r0.value is not None else math.nan
         if kind == "R0":
-            assert self.method is not None
-            constants = self.problem.constants
-            return [] if math.isnan(r0) else [Reference(constants, self.method.rest(constants).state, r0)]
+            return [] if math.isnan(r0) else [Reference(self.problem.constants, self._rest, r0)]
         names = self.problem.names
         states = [
             (np.array([e.state.get(name, math.nan) for name in names]), e) for e in self._of_kind(kind) if e.state
@@ -81,19 +79,21 @@ class References:
         return spreads[:: 1 if self.problem.system.size <= _MANY_STATES else 3]
 
     @cached_property
+    def _rest(self) -> Array:
+        assert self.method is not None
+        return self.method.rest(self.problem.constants).state
+
+    @cached_property
     def disease_free_elsewhere(self) -> list[Reference]:
         """Only where the same populations survive, since a formula for one that dies out is not meant there."""
         assert self.method is not None
-        found, core = [], self.problem.system.core
-        for constants in [
-            self.problem.constants,
-            *self._variations.draws(self.problem.constants, self._thinned(_WIDE)),
-        ]:
+        found, alive = [], (self._rest > 0) & ~self.problem.system.counters
+        for constants in self._variations.draws(self.problem.constants, self._thinned(_WIDE)):
             with suppress(UndefinedError):
-                rest = self.method.rest(constants)
+                rest = self.method.rest(constants, self._rest)
                 r0 = math.nan if self.r0 is None else self.method.at(constants, rest).value
-                found.append(Reference(constants, rest.state, r0))
-        return [other for other in found[1:] if (other.state > 0)[core][found[0].state[core] > 0].all()]
+                found += [Reference(constants, rest.state, r0)] * bool((rest.state[alive] > 0).all())
+        return found
 
     @cached_property
     def some_endemic(self) -> list[Reference]:
@@ -135,5 +135,5 @@ class References:
     def _r0_at(self, constants: Array) -> float:
         if self.method is not None and self.r0 is not None:
             with suppress(UndefinedError):
-                return self.method.at(constants).value
+                return self.method.at(constants, self.method.rest(constants, self._rest)).value
         return math.nan

@@ -10,6 +10,7 @@ from fracdsl.analysis.system import scale_of
 
 _MOST_FACES = 48
 _MOST_FOUND = 40
+_DUST = 1e-100  # what Newton's method leaves of a 0
 
 
 def search(steady: Steady, start: Array, guides: Iterable[Array], signed: bool, effort: float = 1.0) -> list[Array]:
@@ -57,6 +58,7 @@ def _starts(guides: list[Array], count: int) -> Array:
 
 
 def _accepted(steady: Steady, states: Array) -> list[Array]:
+    states = np.where(np.abs(states) < _DUST, 0, states)
     return list(states[:, steady.holds(states)].T)
 
 
@@ -71,12 +73,18 @@ def _on_face(steady: Steady, face: Array, starts: Array, guides: list[Array]) ->
     """The equilibria at which just these states are positive."""
     inside = [guide for guide in guides if (guide[face] > 0).all()]
     starts = np.column_stack([*inside[:3], starts])
-    starts[np.setdiff1d(steady.free, face)] = 0
+    starts[np.setdiff1d(np.arange(len(starts)), face)] = 0
     if not face.size:
         return _accepted(steady, starts[:, :1])
     part = steady.on(face)
     ends = part.solve_positive(starts, 60 if len(face) <= 150 else 30)
     found = distinct(_accepted(steady, ends))
+    if len(face) <= 40:
+        # Where people circle quickly, gains and losses are close everywhere, and their logarithms show little.
+        totals = np.resize([guide.sum() or 1.0 for guide in guides], starts.shape[1])
+        shares = np.zeros_like(starts)
+        shares[face] = np.random.default_rng(7).dirichlet(np.full(len(face), 0.5), len(totals)).T
+        found += _accepted(steady, part.solve(shares * totals))
     if any(term.remainder for terms in steady.system.terms for term in terms) or not steady.system.tape.smooth:
         # Here a gain can be negative or 0, and then it has no logarithm.
         small = starts[:, : max(1, starts.shape[1] // 2)]
