@@ -68,7 +68,7 @@ def _side(findings: Findings, name: str) -> _Side:
         return _Side(factor, back(edges), centres, np.searchsorted(centres, values))
     count = int(np.clip(np.sqrt(findings.design.samples / _RUNS_IN_A_CELL), 2, _MOST_CELLS))
     ends = factor.ends if np.isfinite(factor.ends).all() else (values.min(), values.max())
-    edges = np.linspace(*forth(ends), count + 1)
+    edges = np.linspace(forth(ends[0]), forth(ends[1]), count + 1)
     return _Side(factor, back(edges), back(edges[:-1] + np.diff(edges) / 2), np.digitize(values, back(edges[1:-1])))
 
 

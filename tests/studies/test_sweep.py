@@ -45,6 +45,12 @@ def test_a_grid_has_every_combination_and_the_exact_measures(chain):
     assert list(result.to_pandas()) == ["run", "k", "x(0)", *measure, "status", "note"]
 
 
+def test_a_peak_long_before_the_end_is_not_missed(chain):
+    result = fracdsl.sweep(chain, vary="k=1:100:3:log", until=1e6, measure="peak(y),peak_time(y)")
+    assert result["peak(y)"] == pytest.approx([1 / math.e] * 3, rel=1e-7)
+    assert result["peak_time(y)"] == pytest.approx([1, 0.1, 0.01], rel=1e-5)
+
+
 def test_orders_are_swept_across_1(chain):
     with pytest.warns(FracWarning) as caught:
         result = fracdsl.sweep(chain, vary="a=0.5,1,2", params={"k": 2}, initial={"x": 3}, until=1.5)

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fracdsl
-from fracdsl.studies.sweeping import writing
+from fracdsl.studies.sweeping import progress, writing
 from fracdsl.studies.sweeping.dispatch import Dispatcher
 from fracdsl.studies.sweeping.storage import FAILED, Batch, Runs
 from fracdsl.studies.sweeping.writing import RowWriter
@@ -83,6 +83,35 @@ def test_rows_beyond_a_gap_are_written_at_the_end(tmp_path):
     rows = list(csv.reader(path.read_text("utf-8").splitlines(), delimiter="\t"))
     assert [row[0] for row in rows] == ["run", "1", "4", "5"]
     assert rows[-1] == ["5", "4.0", "", "failed", 'a "β", b']
+
+
+@pytest.mark.parametrize("written", [0, 3, None])
+def test_ctrl_c_within_a_write_costs_no_row(tmp_path, monkeypatch, written):
+    def interrupted(file, content):
+        file.write(content[:written])
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    runs, path = numbered(2), tmp_path / "runs.csv"
+    writer = RowWriter(path, HEADER, runs)
+    runs.store(0, Batch(np.array([[0]]), {}, 0, set()))
+    writer.advance()
+    runs.store(1, Batch(np.array([[1]]), {}, 0, set()))
+    monkeypatch.setattr(writing, "_append_whole", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        writer.advance()
+    writer.close()
+    assert path.read_text().splitlines()[1:] == ["1,0.0,0.0,ok,", "2,1.0,1.0,ok,"]
+
+
+def test_progress_in_a_log_and_in_a_notebook(monkeypatch):
+    for module, interval, start in (("io", "_LOG_SECONDS", ""), ("ipykernel.iostream", "_NOTEBOOK_SECONDS", "\r█")):
+        stream = type("Stream", (io.StringIO,), {"__module__": module})()
+        monkeypatch.setattr("sys.stderr", stream)
+        monkeypatch.setattr(progress, interval, 0)
+        with progress.showing_progress(4000, True) as report:
+            report(1000)
+        assert stream.getvalue().startswith(start) and "1,000 of 4,000 runs" in stream.getvalue()
 
 
 def test_a_full_disk_leaves_no_torn_row(tmp_path):

@@ -108,7 +108,7 @@ class Dispatcher:
             # Batches shrink towards the end, so that the workers finish together.
             share = sum(stop - start for start, stop in self._waiting) // slots + 1
             start, stop = heapq.heappop(self._waiting)
-            end = min(stop, start + min(self._size, share))
+            end = min(stop, start + min(self._size, max(share, self._size // 16)))
             self._put_back(end, stop)
             points = self._runs.columns.block(self._runs.inputs, start, end)
             self._in_hand[self._workers.submit(points, _PATIENCE * self._workers.batch_seconds)] = (start, end)

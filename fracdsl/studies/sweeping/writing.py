@@ -51,7 +51,7 @@ class RowWriter:
         self._header = self._text([header])
         self._rows_at_once = max(1, _CELLS_AT_ONCE // len(header))
         self._file: io.FileIO | None = None
-        self._next = 0
+        self._next = self._bytes = 0
         self._broken = False
 
     def advance(self) -> None:
@@ -65,6 +65,8 @@ class RowWriter:
     def close(self) -> None:
         """Write the finished rows beyond the gaps that an interruption left."""
         try:
+            if self._broken and self._path:
+                self._rewind()
             finished = self._runs.status != PENDING
             end = len(finished) - int(finished[::-1].argmax()) if finished.any() else 0
             while self._next < end and not self._broken:
@@ -72,6 +74,13 @@ class RowWriter:
         finally:
             if self._file:
                 self._file.close()
+
+    def _rewind(self) -> None:
+        """Take back a write that Ctrl-C may or may not have let finish."""
+        with contextlib.suppress(OSError):
+            if self._file:
+                self._file.truncate(self._file.seek(self._bytes))
+            self._broken = False
 
     def _write_until(self, stop: int) -> None:
         runs, start = self._runs, self._next
@@ -83,26 +92,28 @@ class RowWriter:
         )
         text = self._text((i + 1, *row, STATUS_WORDS[code], note) for i, row, code, note in rows if code != PENDING)
         self._broken = True  # after a write that was cut short, more rows could repeat or tear one
-        self._send(self._header + text)
-        self._next, self._header, self._broken = stop, "", False
+        sent = self._send(self._header + text)
+        self._next, self._bytes, self._header, self._broken = stop, self._bytes + sent, "", False
 
     def _text(self, rows: Iterable[Sequence[object]]) -> str:
         text = io.StringIO()
         csv.writer(text, delimiter=self._separator, lineterminator="\n").writerows(rows)
         return text.getvalue()
 
-    def _send(self, text: str) -> None:
+    def _send(self, text: str) -> int:
         if self._stream:
             self._stream.write(text)
             self._stream.flush()
-            return
+            return 0
+        content = text.encode()
         try:
             self._file = self._file or io.FileIO(self._path, "w")  # type: ignore[arg-type]
-            _append_whole(self._file, text.encode())
+            _append_whole(self._file, content)
         except BrokenPipeError:
             raise
         except OSError as error:
             raise FracError(f"cannot write {self._path}: {error.strerror or error}") from None
+        return len(content)
 
 
 def _append_whole(file: io.FileIO, content: bytes) -> None:
