@@ -184,6 +184,15 @@ class Model:
         return found
 
     @cached_property
+    def descriptions(self) -> Mapping[str, str]:
+        """By variable. A state that flows define has no line of its own, so it takes its initial value's."""
+        found = {variable.name: variable.description for variable in self.variables.values()}
+        for end in (end for flow in self.flows for end in (flow.source, flow.target) if end is not None):
+            state = (end.args or (end,))[0].name
+            found[state] = found[state] or found.pop(initial_name(state), "")
+        return found
+
+    @cached_property
     def states(self) -> tuple[str, ...]:
         return self._names("state")
 

@@ -3,7 +3,7 @@
 import functools
 import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -16,7 +16,7 @@ from fracdsl.codegen.layout import Layout
 from fracdsl.codegen.modules import FORMAT, MARK
 from fracdsl.codegen.python import ConstantPrinter, PythonPrinter, TracePrinter
 from fracdsl.errors import printable
-from fracdsl.model import Model, Variable, initial_name
+from fracdsl.model import Model, Variable
 from fracdsl.names import GREEK
 from fracdsl.symbolic import nodes, numeric
 from fracdsl.symbolic.lowering import lower
@@ -48,7 +48,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"literal": _literal, "comment": printable, "rows": _rows}
+    environment.filters |= {"literal": _literal, "comment": printable, "rows": _rows, "number_rows": _number_rows}
     return environment.get_template("module.py.j2")
 
 
@@ -72,6 +72,11 @@ def _rows(items: Iterable[str]) -> list[str]:
     return rows if rows[0] else []
 
 
+def _number_rows(values: Sequence[float]) -> str:
+    words = list(map(repr, values))
+    return "\n".join("    " + " ".join(words[first : first + 5]) for first in range(0, len(words), 5))
+
+
 def _facts(model: Model, layout: Layout) -> dict[str, Any]:
     lowered = layout.model
     visible = [v for v in lowered.variables.values() if not v.hidden]
@@ -87,7 +92,7 @@ def _facts(model: Model, layout: Layout) -> dict[str, Any]:
         ]
 
     settable = [v for v in visible if v.kind in ("parameter", "state")]
-    spelled = "".join(v.name for v in settable)
+    spelled = " ".join(v.name for v in settable)
     return {
         "mark": MARK,
         "format": FORMAT,
@@ -97,20 +102,16 @@ def _facts(model: Model, layout: Layout) -> dict[str, Any]:
         "labels": sets,
         "names": {kind: names(kind) for kind in ("state", "parameter", "output")},
         "outputs": layout.states + sum(v.size for v in visible if v.kind == "output"),
-        "values": [(layout.homes[v.name][1], v) for v in lowered.variables.values() if v.values],
+        "values": sorted(
+            ((layout.homes[v.name][1], v) for v in lowered.variables.values() if v.values), key=lambda pair: pair[0]
+        ),
         "inputs": list(zip(layout.inputs, lowered.inputs, strict=True)),
         "bounds": {layout.homes[v.name][1] + i: b for v in visible for i, b in v.bounds.items()},
-        "descriptions": {v.name: text for v in visible if (text := _description(lowered, v))},
+        "descriptions": {v.name: text for v in visible if (text := model.descriptions.get(v.name))},
         "derived": _inputs_of_derived(lowered),
         "given": {kind: _ranges_without_value(lowered, kind) for kind in ("initial", "slope")},
         "greek": {letter: spelling for spelling, letter in GREEK.items() if spelling in spelled},
     }
-
-
-def _description(model: Model, variable: Variable) -> str:
-    """A state that flows define has no line of its own, so it is described at its initial value."""
-    start = model.variables.get(initial_name(variable.name))
-    return variable.description or (start.description if start else "")
 
 
 def _inputs_of_derived(model: Model) -> dict[str, tuple[str, ...]]:
