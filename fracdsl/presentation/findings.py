@@ -84,7 +84,7 @@ class _Writer:
     def equilibria(self) -> Iterator[Markup]:
         analysis = self.analysis
         if not analysis.autonomous:
-            yield paragraph("The rates depend on time, so the model has no equilibria and no constant R₀.")
+            yield paragraph("The rates depend on time, so equilibria and R₀ are not worked out.")
             return
         if analysis.conserved:
             totals = Markup("; ").join(self.math(total) for total in analysis.conserved[:_MOST_EIGENVALUES])

@@ -65,6 +65,11 @@ def test_terms_keep_the_authors_order():
     assert r"$\beta$ & $5/750$" in tex
 
 
+def test_a_state_of_flows_is_described_at_its_initial_value():
+    tex = to_latex(parse("""S -> I : S; x' = 1; S(0) = 1 "susceptible"; x(0) = 2 "first dose" """))
+    assert "$S$ & susceptible" in tex and "$x(0)$ & first dose" in tex and "$S(0)$ &" not in tex
+
+
 @pytest.mark.parametrize(
     ("source", "expected"),
     [

@@ -104,9 +104,10 @@ class _Writer:
                 yield Row(self.printer.name(name), value, _bounds(variable, element), description)
 
     def meanings(self) -> Iterator[tuple[str, str]]:
-        for variable in self.model.of_kind("state", "output", "derived", "initial"):
-            if variable.description and not (variable.kind == "derived" and variable.values):
-                yield self.printer.family(variable), variable.description
+        for variable in (*self.model.of_kind("state"), *self.model.of_kind("output", "derived", "initial")):
+            description = self.model.descriptions.get(variable.name)
+            if description and not (variable.kind == "derived" and variable.values):
+                yield self.printer.family(variable), description
         for function in self.model.functions.values():
             if function.description and "#" not in function.name:
                 yield self.printer.name(function.name), function.description
