@@ -18,16 +18,20 @@ def report(
     ] = None,
 ) -> None:
     """Write one offline HTML page with a model's equations, diagram, analysis and plots."""
-    from fracdsl.cli.console import load_model, notice
+    from fracdsl.cli.console import notice, show_remarks
     from fracdsl.files import write_text
 
     if output.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"a report is a web page, so end its name in .html, not {output.name}")
     params, initial = parse_settings(settings)
     end = None if until is None else parse_number(until, "--until")
-    loaded = load_model(model)
 
-    from fracdsl.presentation.report.page import report_html
+    from fracdsl.language.loading import read_model
 
+    loaded = read_model(model)
+
+    from fracdsl.presentation.report.page import lasting_remarks, report_html
+
+    show_remarks((remark.code, str(remark)) for remark in lasting_remarks(loaded) if remark.severity == "warning")
     write_text(output, report_html(loaded, params=params, initial=initial, until=end))
     notice(f"wrote {output}")

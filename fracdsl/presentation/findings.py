@@ -28,6 +28,7 @@ _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _SIGNS = {"*pi": "π", "*": "", " - ": " − ", ">=": "≥", "<=": "≤", " = ": "\xa0=\xa0"}
 _NAMING = ("Still growing",)  # facts that hold the model's own names
 _LARGEST_MATRIX = 8
+_MOST_TERMS = 10
 _MOST_EIGENVALUES = 12
 _GOOD, _BAD, _NEITHER = "#0b6b4f", "#b3400a", "#767676"
 _COLOURS = dict.fromkeys(["stable", "holds", "proved"], _GOOD) | dict.fromkeys(["unstable", "fails", "violated"], _BAD)
@@ -69,7 +70,7 @@ class _Writer:
             ORIGINS[r0.infected_inferred], _symbols(r0.infected)
         )
         rows = [[symbol(state), html.code(term)] for state, term in r0.new_infections.items()]
-        yield html.table(["State", f"New infections, {ORIGINS[r0.new_inferred]}"], rows)
+        yield html.table(["State", f"New infections, {ORIGINS[r0.new_inferred]}"], rows, most=_MOST_TERMS)
         if len(r0.infected) <= _LARGEST_MATRIX:
             matrices = [("F", r0.F_formula, r0.F), ("V", r0.V_formula, r0.V)]
             shown = [(name, values if formula is None else formula) for name, formula, values in matrices]

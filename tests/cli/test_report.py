@@ -69,6 +69,11 @@ def test_settings_reach_every_part(report):
     assert "I 7 7 0 6.99" in page.text["solutions"]
 
 
+def test_a_value_from_the_command_line_is_not_called_missing(report):
+    page, err = report("D^a x = -k*x; a = 0.9; time 0 to 1", "--set", "k=2", "--set", "x(0)=1")
+    assert "value" not in err and "no value" not in page.text["header"] and "k 2" in page.text["parameters"]
+
+
 def test_a_wrong_claim_gets_the_right_value(report):
     page, err = report("S -> I : b*S*I; I -> S : g*I; b = 3, g = 2, S(0) = 0.9, I(0) = 0.1; claim R0 = g/b")
     assert "fails" in page.text["claims"] and "Right value 1.35" in page.text["claims"]

@@ -14,7 +14,7 @@ from fracdsl._version import __version__
 from fracdsl.analysis.analyzing import analyze
 from fracdsl.analysis.results import Analysis
 from fracdsl.codegen.modules import compile_model
-from fracdsl.errors import FracError, printable, warn
+from fracdsl.errors import Diagnostic, FracError, printable, warn
 from fracdsl.formats.latex.printer import TexPrinter
 from fracdsl.formats.latex.sheet import Equation, typeset
 from fracdsl.model import Model
@@ -60,7 +60,7 @@ def report_html(
         version=__version__,
         start=html.number(model.span[0] if model.span else 0),
         summary=html.facts(_summary(model, analysis, settings)),
-        notes=[f"Line {d.line}: {d.message}." for d in model.diagnostics[:20]] + notes,
+        notes=[f"Line {remark.line}: {remark.message}." for remark in lasting_remarks(model)[:20]] + notes,
         sheet=sheet,
         meanings=html.table(
             ["Symbol", "Meaning"], [(mathml.formula(s), d) for s, d in sheet.meanings], most=_MOST_ROWS
@@ -74,6 +74,11 @@ def report_html(
         source=_source(model, formatter),
         source_style=Markup(formatter.get_style_defs(".source")),
     )
+
+
+def lasting_remarks(model: Model) -> list[Diagnostic]:
+    """Less those on missing values, which settings may have given. The solve and the analysis name the rest."""
+    return [remark for remark in model.diagnostics if remark.code not in ("W001", "W002")]
 
 
 def _page() -> jinja2.Template:
