@@ -20,9 +20,10 @@ class Variations:
         used = self.system.uses | equations.initial_tape.used()[self.system.size + 1 :]
         is_parameter = np.arange(len(used)) < equations.parameter_count
         self.groups = [[slot] for slot in np.flatnonzero(used & (is_parameter | problem.unknown)).tolist()]
-        self._laws = self._count_laws(problem.constants)
-        if any(self._laws):
-            self.groups = [group for group in self._keeping_laws() if not self._is_population(group)]
+        self._structure = self._structure_at(problem.constants)
+        self.groups = self._keeping_structure()
+        if any(self._structure[:2]):
+            self.groups = [group for group in self.groups if not self._is_population(group)]
 
     def draws(self, around: Array, spreads: Sequence[float]) -> Iterator[Array]:
         """Each spread is the largest change of a logarithm."""
@@ -37,25 +38,29 @@ class Variations:
             constants[group] = _nudged(around[group[0]], step, max(b[0] for b in limits), min(b[1] for b in limits))
         return constants
 
-    def _count_laws(self, constants: Array) -> list[int]:
-        """With infection and without."""
-        system, absent = self.system, (self.infected[:0], self.infected)
-        surveys = [(system.survey(constants, self.start, a), np.setdiff1d(system.core, a)) for a in absent]
-        return [len(system.conservation_laws(*survey)) for survey in surveys]
+    def _structure_at(self, constants: Array) -> tuple[int, int, bool]:
+        """The number of conserved totals with infection and without, and whether infection comes from outside."""
+        system = self.system
+        whole, free = (system.survey(constants, self.start, absent) for absent in ((), self.infected))
+        return (
+            len(system.conservation_laws(whole, system.core)),
+            len(system.conservation_laws(free, np.setdiff1d(system.core, self.infected))),
+            bool(free.flux[:, self.infected].any()),
+        )
 
-    def _keeps_laws(self, groups: list[list[int]]) -> bool:
+    def _keeps_structure(self, groups: list[list[int]]) -> bool:
         steps = np.random.default_rng(9).uniform(0.1, 0.2, len(groups))
-        return self._count_laws(self._moved(self.problem.constants, groups, steps)) == self._laws
+        return self._structure_at(self._moved(self.problem.constants, groups, steps)) == self._structure
 
-    def _keeping_laws(self) -> list[list[int]]:
+    def _keeping_structure(self) -> list[list[int]]:
         """If a total is conserved because births equal deaths, the two move together or not at all."""
-        if self._keeps_laws(self.groups):
+        if self._keeps_structure(self.groups):
             return self.groups
-        free = [group for group in self.groups[:_MOST_TESTED] if self._keeps_laws([group])]
+        free = [group for group in self.groups[:_MOST_TESTED] if self._keeps_structure([group])]
         tied: dict[float, list[int]] = {}
         for (slot,) in (group for group in self.groups[:_MOST_TESTED] if group not in free):
             tied.setdefault(self.problem.constants[slot], []).append(slot)
-        return free + [group for group in tied.values() if len(group) > 1 and self._keeps_laws([group])]
+        return free + [group for group in tied.values() if len(group) > 1 and self._keeps_structure([group])]
 
     def _is_population(self, group: list[int]) -> bool:
         """Whether this is an N that was typed once more as initial values, and means their total."""

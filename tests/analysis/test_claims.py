@@ -1,6 +1,9 @@
+import math
+
 import pytest
 
-from tests.analysis.textbook import CASES, SIR, analysed
+from fracdsl.analysis import reproduction_function
+from tests.analysis.textbook import CASES, SIR, analysed, parsed
 
 CLOSED = "S' = g*I - b*S*I/N; I' = b*S*I/N - g*I; b = 0.5, g = 0.2, N = 1000; "
 
@@ -113,3 +116,9 @@ def test_the_square_of_r0_is_named():
 @pytest.mark.parametrize("text", [SIR.replace("L -", "L*(1 + sin(t)) -"), "x' = -x; x(0) = 1"])
 def test_a_claim_with_nothing_to_compare_is_not_checked(text):
     check(text, {"R0 = 2": None})
+
+
+def test_an_inflow_of_infected_that_is_set_to_zero_stays_there():
+    text = SIR.replace("I' = ", "I' = p + ") + "p = 0"
+    check(text, {"R0 = beta*L/(mu*(g + mu))": True, "R0 = beta/(mu*(g + mu))": False})
+    assert math.isnan(reproduction_function(parsed(text))({"p": 0.1}, {}))

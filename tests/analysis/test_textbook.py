@@ -5,6 +5,7 @@ import pytest
 
 import fracdsl
 from fracdsl.analysis import reproduction_function
+from fracdsl.analysis.next_generation import NextGeneration
 from tests.analysis.textbook import CASES, of_kind, plain_rates, values_of
 
 pytestmark = pytest.mark.parametrize("name", CASES)
@@ -77,9 +78,11 @@ def test_no_state_can_be_negative_and_the_bound_covers_every_equilibrium(name):
         )
 
 
-def test_the_function_for_sweeps(name):
+def test_the_function_for_sweeps(name, monkeypatch):
     model = solved(name)[0]
     function, values, generator = reproduction_function(model), values_of(model), np.random.default_rng(0)
+    if "min(" not in CASES[name].text:  # formulas alone must do, or a sweep would be a hundred times slower
+        monkeypatch.delattr(NextGeneration, "at")
     for _ in range(5):
         moved = {key: value * generator.uniform(0.7, 1.2) for key, value in scalars(values).items()}
         assert function(moved, {}) == pytest.approx(CASES[name].r0(**values | moved), rel=1e-9)
