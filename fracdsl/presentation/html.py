@@ -89,7 +89,7 @@ def facts(pairs: Iterable[tuple[str, str]]) -> Markup:
         '<dd style="float:none;width:auto;margin:0;padding:0;min-width:0;overflow:auto hidden">{}</dd>'
     )
     items = join(item.format(_text(name), _text(value)) for name, value in pairs if value)
-    style = "display:grid;grid-template-columns:fit-content(45%) 1fr;gap:.2em 1.2em;align-items:baseline"
+    style = "display:grid;grid-template-columns:fit-content(45%) 1fr;gap:.2em 1.2em;align-items:baseline;margin:1em 0"
     return Markup('<dl style="{}">{}</dl>').format(style, items) if items else Markup()
 
 

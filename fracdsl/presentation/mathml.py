@@ -70,7 +70,7 @@ def equations(listed: Sequence[Equation], most: int = html.MOST_ROWS) -> Markup:
         for e in listed[:most]
     ]
     style = (
-        "display:grid;grid-template-columns:auto auto 1fr;align-items:baseline;row-gap:.45em;line-height:1.9;"
+        "display:grid;grid-template-columns:auto auto 1fr;align-items:baseline;row-gap:.6em;line-height:1.9;"
         "font-size:1.1em;overflow:auto hidden;padding:.4em 0"
     )
     block = Markup('<div class="equations" style="{}">{}</div>').format(style, html.join(rows)) if rows else Markup()

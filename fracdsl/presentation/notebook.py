@@ -50,6 +50,9 @@ def analysis_html(analysis: Analysis) -> str:
     from fracdsl.presentation import findings, mathml
 
     section = Markup("<h3>{}</h3>{}")
-    parts = [section.format(*part) for part in findings.sections(analysis, mathml.web_printer(None))]
+    parts = [
+        section.format(title, content.replace(Markup("h3>"), Markup("h4>")))  # one level below the report's
+        for title, content in findings.sections(analysis, mathml.web_printer(None))
+    ]
     notes = [html.paragraph(html.sentence(note)) for note in analysis.notes]
     return html.card(f"Analysis of {analysis.title}", *parts, *notes)
