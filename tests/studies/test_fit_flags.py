@@ -53,6 +53,26 @@ def test_a_value_that_reaches_no_observation_is_undetermined_and_stays_put():
     assert result.estimates["c"].status == "ok"
 
 
+def test_the_start_of_a_cumulative_state_does_not_drift():
+    with pytest.warns(FracWarning, match=r"do not determine R\(0\)$"):
+        result = fracdsl.fit(
+            "sir", "synthetic_outbreak.csv", "beta,gamma,a,R(0),I(0)", "I=ill",
+            observe_change="R=recovered", likelihood="weighted", starts=1,
+        )  # fmt: skip
+    assert result.initial["R"] == 0
+
+
+def test_a_value_that_only_the_smallest_counts_show_is_found():
+    model = fracdsl.parse("y' = -k*y; seen = y + background; k = 1, background = 1; y(0) = 1e7")
+    t = np.arange(1.0, 61)
+    counts = np.random.default_rng(1).poisson(1e7 * np.exp(-0.9 * t) + 6)
+    estimate = fracdsl.fit(model, {"t": t, "seen": counts}, "k,background", likelihood="poisson").estimates[
+        "background"
+    ]
+    assert estimate.value == approx(counts[17:].mean(), rel=0.05)
+    assert estimate.stderr == approx(np.sqrt(estimate.value / 45), rel=0.05)
+
+
 def test_a_limit_on_one_side_only():
     model = fracdsl.parse("y' = -k*y; k = 1; y(0) = 100")
     with pytest.warns(FracWarning, match="do not determine k"):

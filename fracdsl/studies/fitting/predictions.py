@@ -18,7 +18,8 @@ from fracdsl.studies.fitting.observations import Series
 from fracdsl.studies.fitting.unknowns import Array, Unknowns
 
 Stencil = tuple[tuple[int, float], ...]  # steps from the point, each with the weight of the change there
-_MOST_RESIZES = 4
+_MOST_RESIZES = 5
+_NOISE = 30  # times rtol: a change in the predictions that the solver alone could cause
 _PATIENCE = 20  # turns, each of some hundredths of a second at most
 _LARGEST = 1e100  # its square is still a number
 
@@ -27,11 +28,12 @@ _LARGEST = 1e100  # its square is still a number
 class Precision:
     rtol: float
     step: float  # relative
+    least_effect: float  # of a step on the predictions, relative to their size
     stencils: tuple[Stencil, ...]  # the first that can be used is
 
 
-ROUGH = Precision(1e-8, 3e-5, (((1, 1.0),), ((-1, -1.0),)))
-FINE = Precision(1e-11, 3e-5, (((1, 0.5), (-1, -0.5)), ((1, 2.0), (2, -0.5)), ((-1, -2.0), (-2, 0.5))))
+ROUGH = Precision(1e-8, 3e-5, 1e-6, (((1, 1.0),), ((-1, -1.0),)))
+FINE = Precision(1e-11, 3e-5, 3e-7, (((1, 0.5), (-1, -0.5)), ((1, 2.0), (2, -0.5)), ((-1, -2.0), (-2, 0.5))))
 
 
 class Predictor:
@@ -94,23 +96,26 @@ class Predictor:
         return jacobian
 
     def _derivative(self, x: Array, mean: Array, position: int, sizes: Array) -> Array:
-        unknown, aim = self.unknowns.free[position], self.precision.step
-        longest = min(10 * aim * max(abs(x[position]), unknown.size), (unknown.high - unknown.low) / 4)
+        unknown, aim, noise = self.unknowns.free[position], self.precision.step, _NOISE * self.precision.rtol
+        # A faint effect needs a long step to show at all, and matters too little for that step's error to count.
+        longest = min(0.03 * max(abs(x[position]), unknown.size), (unknown.high - unknown.low) / 4)
         step = min(aim * (abs(x[position]) or unknown.size), longest)
         derivative, effect = np.zeros(len(mean)), 0.0
         for _ in range(_MOST_RESIZES):
             change = self._difference(x, mean, position, step)
             if change is None:
-                step /= 30
+                longest = step = step / 30
                 continue
             derivative, effect = change / step, float((np.maximum.reduceat(np.abs(change), self._firsts) / sizes).max())
             if effect > 30 * aim:
                 step *= max(aim / effect, 1e-4)
-            elif effect < aim / 100 and step < longest / 2:
-                step = longest if effect < 10 * self.precision.rtol else min(step * aim / effect, longest)
+            elif effect < self.precision.least_effect and step < longest / 2:
+                step = (
+                    longest if effect < noise / 100 else min(3 * step * self.precision.least_effect / effect, longest)
+                )
             else:
                 break
-        return derivative if effect > self.precision.rtol else np.zeros(len(mean))
+        return derivative if effect > noise else np.zeros(len(mean))
 
     def _difference(self, x: Array, mean: Array, position: int, step: float) -> Array | None:
         for stencil in self.precision.stencils:

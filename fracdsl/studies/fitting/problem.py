@@ -15,6 +15,7 @@ from fracdsl.studies.fitting.predictions import Predictor
 from fracdsl.studies.fitting.unknowns import Array, Unknown
 
 _MOST_REWEIGHTINGS = 30
+_DAMPING = 1e-9
 _FARTHEST = 1e12  # times a value's typical size
 
 
@@ -144,8 +145,8 @@ class _Descent:
         """SciPy answers an infinite residual with a shorter step."""
         mean = self._mean(u)
         if mean is None:
-            return np.full(len(self._start.mean), np.inf)
-        return self._problem.likelihood.residuals(mean, self._start.spread)[0]
+            return np.full(len(self._start.mean) + len(u), np.inf)
+        return np.concatenate([self._problem.likelihood.residuals(mean, self._start.spread)[0], np.zeros(len(u))])
 
     def _jacobian(self, u: Array) -> Array:
         x, mean = self._values(u), self._mean(u)
@@ -153,4 +154,6 @@ class _Descent:
             raise ValueError("the solve failed")
         slopes = self._problem.likelihood.residuals(mean, self._start.spread)[1]
         jacobian = self._problem.predictor.jacobian(x, mean, self._moving)
-        return slopes[:, None] * jacobian * self._scale.slope(x[self._moving])
+        jacobian *= slopes[:, None] * self._scale.slope(x[self._moving])
+        # Without these rows, SciPy fills each step up to its full length with values that have no effect.
+        return np.vstack([jacobian, _DAMPING * abs(jacobian).max() * np.eye(len(u))])

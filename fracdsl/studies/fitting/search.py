@@ -62,7 +62,7 @@ def polish(problem: Problem, fine: Predictor, point: Point) -> Point:
     start = precise.at(point.x)
     if not start.solved:
         precise, start = problem, point
-    best = descend(precise, start, 1e-12, 60 + 20 * len(problem.moving))
+    best = _with_idle_values_back(precise, descend(precise, start, 1e-12, 60 + 20 * len(problem.moving)))
     for position in problem.moving:
         bound = min(problem.low[position], problem.high[position], key=lambda limit: abs(limit - best.x[position]))
         if 0 < abs(bound - best.x[position]) < 1e-3 * min(problem.sizes[position], abs(bound) or np.inf):
@@ -73,3 +73,15 @@ def polish(problem: Problem, fine: Predictor, point: Point) -> Point:
             if moved.misfit < best.misfit + _NEGLIGIBLE:
                 precise, best = held, replace(moved, converged=best.converged or moved.converged)
     return best
+
+
+def _with_idle_values_back(problem: Problem, point: Point) -> Point:
+    """A value without effect returns to its start, so that a saved model does not get a random one."""
+    for position in problem.moving:
+        x = point.x.copy()
+        x[position] = problem.free[position].start
+        back = problem.at(x)
+        is_same = back.solved and np.allclose(back.mean, point.mean, rtol=0, atol=1e-8 * abs(point.mean).max())
+        if is_same and back.misfit < point.misfit + 1e-4:
+            point = replace(back, converged=point.converged)
+    return point
