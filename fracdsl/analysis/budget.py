@@ -115,8 +115,14 @@ class _Spent(BaseException):
 
 
 def _can_stop(frame: FrameType | None, in_generator: bool = False) -> bool:
-    """Python ignores an exception in a finaliser or a closing generator, and half an import would stay broken."""
-    if frame is None or frame.f_code is Budget.attempt.__code__:
+    """Whether an exception here would reach `attempt` and break nothing.
+
+    Python ignores one in a finaliser, a callback of the garbage collector or a closing generator, and half an import
+    would stay broken. So the work is only stopped in SymPy's code or ours.
+    """
+    if frame is None or frame.f_globals is globals():
+        return False
+    if not frame.f_globals.get("__name__", "").startswith(("sympy.", "mpmath.", "fracdsl.")):
         return False
     if frame.f_code.co_flags & inspect.CO_GENERATOR and not in_generator:
         return False
