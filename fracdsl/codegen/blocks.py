@@ -1,7 +1,7 @@
 """What each generated function computes, as blocks that still hold SymPy."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sympy import Expr, Symbol
 
@@ -35,8 +35,8 @@ class Block:
     is_independent: bool = False  # then it may share its loops with its neighbours
 
 
-def _definition(clause: Clause, array: Expr, template: str = "{0} = {1}") -> Block:
-    scalar = None if clause.target.args else name_of(clause.target)
+def _definition(clause: Clause, array: Expr, template: str = "{0} = {1}", is_used: bool = True) -> Block:
+    scalar = name_of(clause.target) if is_used and not clause.target.args else None
     return Block(clause.place, clause.domain, [Line(template, (Slot(array, clause.target), clause.expression), scalar)])
 
 
@@ -50,10 +50,18 @@ def _ends(flow: Flow) -> list[tuple[Expr, bool]]:
 
 
 def derive(layout: Layout) -> Iterator[Block]:
-    for clause in _clauses(layout, "derived", "initial", "slope", "order"):
-        can_be_given = layout.model.variables[name_of(clause.target)].kind in ("initial", "slope")
+    clauses = list(_clauses(layout, "derived", "initial", "slope", "order"))
+    clauses.sort(key=lambda clause: layout.model.variables[name_of(clause.target)].kind == "order")
+    used = {name for clause in clauses for name in nodes.names_in(clause.expression)}
+    for clause in clauses:
+        name = name_of(clause.target)
+        kind = layout.model.variables[name].kind
         plain = "{0} = {1}" if nodes.names_in(clause.expression) else "{0} = np.float64({1})"
-        yield _definition(clause, _CONST, "{0} = _unless_given({0}, {1})" if can_be_given else plain)
+        template = "{0} = _unless_given({0}, {1})" if kind in ("initial", "slope") else plain
+        block = _definition(clause, _CONST, template, name in used)
+        if kind == "order":  # its place in the source is only the exponent, which would make a poor comment
+            block.place, block.lines = Place(), [replace(block.lines[0], remark=name)]
+        yield block
 
 
 def evaluate(layout: Layout) -> Iterator[Block]:

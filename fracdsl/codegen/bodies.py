@@ -100,7 +100,7 @@ class _Body:
             self._assigned.add(line.assigns)
             template = f"{self._namer.name(line.assigns)} = {template}"
         text = template.format(*(_wrapped(field, _WIDTH - 24) for field in fields))
-        return before + (text + (f"  # {line.remark}" if line.remark else "")).split("\n")
+        return before + (text + (f"  # {line.remark.replace('#', '_')}" if line.remark else "")).split("\n")
 
     def _shared(self, expression: Expr, sharer: Sharer) -> tuple[list[str], Expr]:
         assignments, value = sharer.rewrite(expression)

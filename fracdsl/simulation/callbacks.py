@@ -13,7 +13,7 @@ from fracdsl import cache
 from fracdsl.errors import UsageError
 from fracdsl.simulation.machine import DIFFERENTIATE, EVALUATE
 from fracdsl.solver.intrinsics import call
-from fracdsl.solver.native import STRICT, c_address, compiled, solver_identity
+from fracdsl.solver.native import STRICT, c_address, compiled_address, solver_identity
 from fracdsl.solver.problem import Floats
 
 Function = Callable[[float, Floats], Any]
@@ -50,7 +50,7 @@ def _bridge(function: Callable[..., None], signature: Any) -> int:
 
     identity = f"{function.__name__} {solver_identity()} {cache.fingerprint('simulation/callbacks.py')}"
     options = STRICT | {"no_cpython_wrapper": True}
-    return c_address(compiled("bridge", identity, lambda: numba.njit(signature, **options)(function)))
+    return compiled_address("bridge", identity, lambda: numba.njit(signature, **options)(function))
 
 
 class PythonFunctions:

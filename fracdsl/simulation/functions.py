@@ -95,11 +95,13 @@ def solve_fde(
     try:
         with np.errstate(all="ignore"):
             solution = solve_problem(subject, problem, times, options)
+            doubts = solution._doubts
     except SolveError as error:
         subject.witness(error.solution)
         raise
+    subject.raise_pending()
     subject.witness(solution)
-    for doubt in solution._doubts:
+    for doubt in doubts:
         warn(doubt)
     return solution
 

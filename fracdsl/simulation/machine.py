@@ -11,7 +11,7 @@ from numba import types
 
 from fracdsl.errors import FracError
 from fracdsl.solver.inner import kernel
-from fracdsl.solver.native import STRICT, c_address, compiled
+from fracdsl.solver.native import STRICT, compiled_address
 
 _VECTOR = types.CPointer(types.float64)
 EVALUATE = types.none(types.float64, _VECTOR, _VECTOR, _VECTOR)
@@ -28,12 +28,14 @@ def address_of(module: ModuleType, name: str) -> int:
     with _lock:
         if identity not in _addresses:
             try:
-                result = compiled("model", identity, lambda: _build(module, functions, name, identity))
+                _addresses[identity] = compiled_address(
+                    "model", identity, lambda: _build(module, functions, name, identity)
+                )
             except numba.core.errors.NumbaError as error:
                 raise FracError(
                     f"numba cannot compile {module.__name__}. If it was edited, compile it again."
                 ) from error
-            _addresses[identity] = c_address(result)
+
         return _addresses[identity]
 
 

@@ -30,25 +30,44 @@ STRICT: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "boundscheck": 
 
 def compiled(name: str, identity: str, build: Callable[[], Any], announcement: str = "") -> Any:
     """numba's result for the one signature of the dispatcher that `build` makes, from the cache if it is there."""
+    return _kept(name, identity, build, announcement, lambda result: result, lambda result: result._reduce(), _rebuild)
+
+
+def compiled_address(name: str, identity: str, build: Callable[[], Any]) -> int:
+    """Likewise, for a function that only C calls. Its machine code is all that is kept."""
+
+    def pack(result: Any) -> tuple[Any, str]:
+        return result.library.serialize_using_object_code(), result.fndesc.llvm_cfunc_wrapper_name
+
+    def unpack(library: Any, symbol: str) -> int:
+        return int(cpu_target.target_context.codegen().unserialize_library(library).get_pointer_to_function(symbol))
+
+    return int(_kept(name, identity, build, "", c_address, pack, unpack))
+
+
+def _kept(
+    name: str,
+    identity: str,
+    build: Callable[[], Any],
+    announcement: str,
+    use: Callable[[Any], Any],
+    pack: Callable[[Any], tuple[Any, ...]],
+    unpack: Callable[..., Any],
+) -> Any:
     if numba.config.DISABLE_JIT:
         raise FracError("the solver runs only as compiled code. Unset NUMBA_DISABLE_JIT.")
-    with global_compiler_lock:
-        context = cpu_target.target_context
-        key = cache.key(name, identity, numba.__version__, repr(context.codegen().magic_tuple()))
+    with global_compiler_lock, _without_collection():
+        key = cache.key(name, identity, numba.__version__, repr(cpu_target.target_context.codegen().magic_tuple()))
         if stored := cache.read(key):
-            with (
-                contextlib.suppress(Exception),
-                _without_collection(),
-            ):  # whatever is wrong with it, a new compile mends
-                return _rebuild(context, stored)
+            with contextlib.suppress(Exception):  # whatever is wrong with it, a new compile mends
+                return unpack(*pickle.loads(stored))
         if announcement:
-            _say(f"Compiling {announcement} for this machine. This happens once, and takes up to 20 seconds.")
-        with _without_collection():
-            (result,) = build().overloads.values()
+            _say(f"Compiling {announcement}. This happens once on each machine, and takes up to 20 seconds.")
+        (result,) = build().overloads.values()
         is_portable = not result.library.has_dynamic_globals
-        if not (is_portable and cache.write(key, serialize.dumps(result._reduce()))) and announcement:
+        if not (is_portable and cache.write(key, serialize.dumps(pack(result)))) and announcement:
             _say("The compiled code could not be kept. Set FRACDSL_CACHE_DIR to a folder that you can write to.")
-        return result
+        return use(result)
 
 
 @contextlib.contextmanager
@@ -63,9 +82,9 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _rebuild(context: Any, stored: bytes) -> Any:
-    context.refresh()
-    return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
+def _rebuild(*parts: Any) -> Any:
+    cpu_target.target_context.refresh()
+    return compiler.CompileResult._rebuild(cpu_target.target_context, *parts)
 
 
 def _say(text: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from fracdsl.solver.inner import kernel, vectorised
 from fracdsl.solver.intrinsics import by_reference
 from fracdsl.solver.native import Entry
-from fracdsl.solver.problem import BLUR, Floats, Problem, evaluate
+from fracdsl.solver.problem import BLUR, SHORTEST, Floats, Problem, evaluate
 
 # A piece starts at ORIGIN + OFFSET: the tiny steps after a break would vanish in the rounding of one number.
 # It is ROUGH if it was made only as accurate as later times need.
@@ -100,8 +100,9 @@ def sample(problem: Problem, reader: Reader, pieces: Floats, count: int, samples
         interpolate(reader, piece, min(max(into / piece[LENGTH], 0.0), 1.0), 0, n)
         if problem.outputs:
             read_outputs(problem, reader, t)
+        is_unknown = piece[ROUGH] and t - piece[ORIGIN] > BLUR * abs(t) + SHORTEST * (problem.end - problem.start)
         for i in range(n):
-            table[i, done] = math.nan if piece[ROUGH] and into > BLUR * abs(t) else reader.state[i]
+            table[i, done] = math.nan if is_unknown else reader.state[i]
         for i in range(n, n + problem.outputs):
             table[i, done] = reader.results[i]
         done += 1

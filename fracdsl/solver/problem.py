@@ -15,6 +15,8 @@ Integers = NDArray[np.int64]
 EPSILON = 2.0**-52
 # Two times that differ by this share of their size may be one time, rounded in two ways.
 BLUR = 16 * EPSILON
+# The shortest time scale that is followed, as a share of the span. The square of its rate must not overflow.
+SHORTEST = 1e-120
 
 
 class Problem(NamedTuple):

@@ -171,5 +171,5 @@ def test_every_code_is_tested_and_documented():
     root = Path(fracdsl.__file__).parent
     raised = {code for file in root.rglob("*.py") for code in re.findall(r'"([EWN]\d{3})"', file.read_text("utf-8"))}
     manual = (Path(__file__).parents[2] / "docs" / "errors.md").read_text("utf-8")
-    assert raised == {code for code, _, _ in FAULTS + REMARKS}
+    assert raised == {code for code, _, _ in FAULTS + REMARKS} | {"W008"}  # which needs a table: see cli/test_run.py
     assert raised == set(re.findall(r"^\| ([EWN]\d{3}) ", manual, re.MULTILINE))

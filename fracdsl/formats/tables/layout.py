@@ -16,7 +16,7 @@ _COMMENT = re.compile(r"#(?!\d|N/A|NV\b|[A-Z/0]+[!?]|#{2,}\s*$)|//")
 _SOURCE = re.compile(r"\W?(sources?|notes?|footnotes?|quelle|fonte|fuente)\b", re.I)
 _NOTE = re.compile(rf"[*†‡©]|{_SOURCE.pattern}|[^\W\d][^:]{{0,40}}:(\s|$)", re.I)
 _UNIT = re.compile(r"[(\[].*[)\]]|(day|week|month|year|person|count|unit)s|people|[%–—-]|d|", re.I)
-_SAMPLE_ROWS, _SAMPLE_CELLS = 200, 20_000
+_SAMPLE_ROWS, _SAMPLE_CELLS = 200, 5000
 
 
 def is_comment(text: Cell) -> bool:

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from fracdsl.solver.problem import Floats, Problem
+from fracdsl.solver.problem import SHORTEST, Floats, Problem
 from fracdsl.solver.radau import state
 from fracdsl.solver.radau.linear import SMALL
 from fracdsl.solver.radau.state import BASIS, Run, Workspace, new_workspace
@@ -36,7 +36,9 @@ def integrate(problem: Problem, times: Floats, rtol: float, atol: Floats, progre
             modes = 64 * math.ceil(work.status["modes"][0] / 64)
         elif code == state.NEEDS_FINER_KERNEL:
             margin = 1e-4 ** (2 ** min(refinements, 4))
-            resolution = max(margin * work.status["wanted_resolution"][0], 1e-125 * (problem.end - problem.start))
+            resolution = max(
+                margin * work.status["wanted_resolution"][0], 1e-5 * SHORTEST * (problem.end - problem.start)
+            )
             refinements += 1
         else:
             _conclude(work, code, trajectory)

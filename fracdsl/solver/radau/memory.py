@@ -64,7 +64,9 @@ def prepare_memory(work: Workspace, h: float) -> None:
         for j in range(SYSTEMS):
             gains[i, j] = memory.kernel_gains[row, j]
         if kernels.orders[row] > 1.0:  # the modes give the slope, which is integrated once more
+            memory.slope_changes[i] = 0.0
             for j in range(SYSTEMS):
+                memory.slope_changes[i] += (_LAST[j] * bases[i, j]).real
                 integral = h * _INVERSE_EIGENVALUES[j]
                 bases[i, j], gains[i, j] = integral * (memory.slopes[i] + bases[i, j]), integral * gains[i, j]
 
@@ -112,7 +114,7 @@ def advance_memory(work: Workspace, h: float) -> None:
         row = memory.kernels.of_state[i]
         _advance_modes(memory.averages[i], memory, row, work.at.results[i], h, stages.correction[i])
         if memory.kernels.orders[row] > 1.0:
-            change = 0.0
+            change = memory.slope_changes[i]
             for j in range(SYSTEMS):
-                change += (_LAST[j] * (EIGENVALUES[j] * stages.transformed[i, j] * (1.0 / h) - memory.slopes[i])).real
+                change += (_LAST[j] * memory.kernel_gains[row, j] * stages.correction[i, j]).real
             memory.slopes[i] += change

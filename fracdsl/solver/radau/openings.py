@@ -4,12 +4,10 @@ import math
 
 from fracdsl.solver.inner import kernel
 from fracdsl.solver.kernels import build_kernels
-from fracdsl.solver.problem import BLUR, evaluate
+from fracdsl.solver.problem import BLUR, SHORTEST, evaluate
 from fracdsl.solver.radau.accuracy import OPENING, start_scales
 from fracdsl.solver.radau.newton import time_at
 from fracdsl.solver.radau.state import NEEDS_FINER_KERNEL, NEEDS_MODES, NOT_FINITE, RUNNING, Run
-
-_SHORTEST_HORIZON = 1e-120  # as a share of the span; the square of a mode's rate must not overflow
 
 
 @kernel
@@ -42,7 +40,7 @@ def open_at(run: Run, t: float, is_jump: bool) -> None:
         low, high = (middle + 1, high) if times[middle] - t <= BLUR * abs(times[middle]) else (low, middle)
     if low < len(times):
         clock.horizon = min(clock.horizon, times[low] - t)
-    clock.horizon = max(clock.horizon, min(_SHORTEST_HORIZON * (run.problem.end - run.problem.start), 1e-30))
+    clock.horizon = max(clock.horizon, SHORTEST * (run.problem.end - run.problem.start))
     if is_jump:
         clock.earliest = t + min(max(BLUR * abs(t), 1e-30 * clock.horizon), (next_stop(run) - t) / 2)
     aim_at_stop(run)
@@ -82,7 +80,7 @@ def _natural_time(run: Run) -> float:
         largest = max(largest, total)
         if i + 1 == len(orders) or orders[i + 1] != orders[i]:
             shortest, largest = min(shortest, largest ** (-1.0 / orders[i])), 0.0
-    return max(shortest, _SHORTEST_HORIZON * (run.problem.end - run.problem.start))
+    return max(shortest, SHORTEST * (run.problem.end - run.problem.start))
 
 
 @kernel

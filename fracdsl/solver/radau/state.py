@@ -88,6 +88,7 @@ class Memory(NamedTuple):
     kernel_gains: Complexes
     averages: Floats  # by state and mode: λz, a running average of f
     slopes: Floats  # of the states whose order is above 1
+    slope_changes: Floats  # over the step, if f stayed as it is
     bases: Complexes  # by state and system: the transformed stage changes if f stayed as it is
     gains: Complexes  # and what a change of f adds to them
 
@@ -168,6 +169,7 @@ def new_workspace(problem: Problem, kernels: int, modes: int) -> Workspace:
             kernel_gains=systems(kernels),
             averages=zeros((n, modes)),
             slopes=zeros(n),
+            slope_changes=zeros(n),
             bases=systems(n),
             gains=systems(n),
         ),

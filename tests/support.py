@@ -1,0 +1,48 @@
+"""What many tests share."""
+
+import warnings
+
+import numpy as np
+from pymittagleffler import mittag_leffler
+
+import fracdsl
+from fracdsl.language.loading import parse_model
+
+
+def error(values, exact):
+    """The largest |y - exact| / max(|exact|, 0.001 × the state's largest |exact|), for states × times."""
+    exact = np.atleast_2d(exact)
+    scale = np.maximum(np.abs(exact), 1e-3 * np.abs(exact).max(axis=1, keepdims=True) + 1e-300)
+    return (np.abs(values - exact) / scale).max()
+
+
+def relaxation(order, rate, times, second=1.0):
+    """E(-rate t^order), the solution of D^order y = -rate y from 1."""
+    return mittag_leffler(-rate * np.asarray(times, float) ** order + 0j, order, second).real
+
+
+def module_of(text):
+    """The generated module, with no regard to the model's warnings."""
+    return fracdsl.compile(parse_model(text))
+
+
+def solve(text, **options):
+    return fracdsl.solve(module_of(text), **options)
+
+
+def quietly(function, *arguments, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fracdsl.FracWarning)
+        return function(*arguments, **options)
+
+
+def results(module, t, y, p=None):
+    """Rates, outputs and Jacobian from the module's own source, run as plain Python to save a compile."""
+    const = module._VALUES.copy()
+    const[: len(module.PARAMETERS)] = module.parameters() if p is None else p
+    n, out, jac = len(y), np.zeros(module._RESULTS), np.zeros((module._ROWS, len(y)))
+    with np.errstate(all="ignore"):
+        module._derive(const)
+        module._evaluate(np.float64(t), np.array(y, float), const, out)
+        module._differentiate(np.float64(t), np.array(y, float), const, out, jac)
+    return out[:n], out[n : n + len(module.OUTPUTS)], jac[:n]
