@@ -46,3 +46,19 @@ def test_portugal_with_an_order_for_each_state(cases, shared_data):
         result = fracdsl.fit(model, shared_data / "covid_portugal_2020.csv", ["beta", *orders], "cases=C")
     assert result.rmse <= 134.09
     assert result.estimates["a_S"].status == "ok"
+
+
+def test_notifications_in_pakistan_do_not_determine_the_order(shared_data):
+    reporting = """
+    notified = top/(1 + exp(-speed*(t - half)))*epsilon*L
+    top = 0.6 in [0, 1], speed = 0.5 in [0, 5], half = 2005 in [1995, 2020]
+    """
+    model = fracdsl.parse(fracdsl.load("tb_slitr").source.replace("time 2002", "time 2000") + reporting)
+    result = fracdsl.fit(
+        model, shared_data / "who_tb_pakistan.csv", "beta,alpha,top,speed,half", "notified=c_newinc",
+        params={"Lambda": 6e6}, initial={"S": 1.5e8, "L": 2e6, "I": 6e5}, likelihood="negative-binomial",
+    )  # fmt: skip
+    order, half = result.estimates["alpha"], result.estimates["half"]
+    assert order.status == "weak" and order.interval[0] < 0.5 and order.interval[1] > 1.5
+    assert not result.order_one.free_order_supported
+    assert 2003 < half.interval[0] < half.interval[1] < 2006
