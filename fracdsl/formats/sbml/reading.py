@@ -1,6 +1,5 @@
 """A libsbml model, of any level, as a `Network`."""
 
-import graphlib
 from collections import ChainMap, Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,11 +8,12 @@ from sympy import Expr, Symbol
 
 from fracdsl.formats.sbml import algebra, substitutes
 from fracdsl.formats.sbml.annotations import Annotation
+from fracdsl.formats.sbml.library import local_parameters
 from fracdsl.formats.sbml.mathml import MathReader, finite, stays_a_function
 from fracdsl.formats.sbml.network import Change, Event, Kind, Namespace, Network, Quantity
 from fracdsl.formats.sbml.refusals import INVALID, Place, Refusals, Unsupported
+from fracdsl.formats.sbml.validity import refuse_cycles, refuse_repeats
 from fracdsl.model import Function
-from fracdsl.names import listing
 from fracdsl.symbolic import nodes
 
 
@@ -21,7 +21,7 @@ def read_network(model: Any, refusals: Refusals) -> Network:
     reader = _Reader(model, refusals)
     reader.read()
     refusals.raise_if_invalid()
-    _refuse_cycles(reader.network, refusals)
+    refuse_cycles(reader.network, refusals)
     return reader.network
 
 
@@ -44,13 +44,6 @@ def _participants(reaction: Any) -> Iterator[tuple[Any, bool]]:
     yield from ((reference, False) for reference in reaction.getListOfProducts())
 
 
-def _local_parameters(reaction: Any) -> list[Any]:
-    law = reaction.getKineticLaw()
-    if law is None:
-        return []
-    return list(law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters())
-
-
 class _Reader:
     def __init__(self, model: Any, refusals: Refusals) -> None:
         self._model = model
@@ -58,7 +51,7 @@ class _Reader:
         self._definitions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
         self._elements: list[tuple[Kind, Any]] = list(self._named_elements())
         self._scope = {element.getId(): Symbol(element.getId()) for _, element in self._elements}
-        self._local_ids = Counter(p.getId() for r in model.getListOfReactions() for p in _local_parameters(r))
+        self._local_ids = Counter(p.getId() for r in model.getListOfReactions() for p in local_parameters(r))
         self._assigned = {a.getSymbol() for a in model.getListOfInitialAssignments() if a.isSetMath()}
         self._assigned |= {r.getVariable() for r in model.getListOfRules() if r.isAssignment() and r.isSetMath()}
         self._functions: dict[str, Function | None] = {}  # None while it is being read
@@ -75,7 +68,7 @@ class _Reader:
 
     def read(self) -> None:
         model, at = self._model, self._refusals.at
-        self._refuse_repeats()
+        refuse_repeats(model, [element for _, element in self._elements], self._refusals)
         with at(_place(model, "model")):
             self.network.span = Annotation(model).interval("start", "end")
             for end in self.network.span or ():
@@ -103,23 +96,6 @@ class _Reader:
         for constraint in model.getListOfConstraints():
             if constraint.isSetMath():
                 self._refusals.add(_place(constraint, "constraint"), "constraints are not supported")
-
-    def _refuse_repeats(self) -> None:
-        model = self._model
-        named = [*model.getListOfFunctionDefinitions(), *(element for _, element in self._elements)]
-        for elements in (named, *map(_local_parameters, model.getListOfReactions())):
-            self._once([(element.getId(), element) for element in elements], "the id {} is used twice")
-        self._once([(a.getSymbol(), a) for a in model.getListOfInitialAssignments()], "{} has two initial assignments")
-        self._once([(r.getVariable(), r) for r in model.getListOfRules() if not r.isAlgebraic()], "{} has two rules")
-        for event in model.getListOfEvents():
-            self._once([(a.getVariable(), a) for a in event.getListOfEventAssignments()], "an event sets {} twice")
-
-    def _once(self, elements: list[tuple[str, Any]], message: str) -> None:
-        seen: set[str] = set()
-        for name, element in elements:
-            if name in seen:
-                self._refusals.add(Place(element.getLine(), ""), INVALID, message.format(name))
-            seen.add(name)
 
     def _math(self, scope: Mapping[str, Expr] | None = None) -> MathReader:
         start = self.network.span[0] if self.network.span else 0
@@ -227,7 +203,7 @@ class _Reader:
         if not _has_math(law):
             raise Unsupported("reactions without a kinetic law are not supported")
         local: dict[str, Expr] = {}
-        for parameter in _local_parameters(reaction):
+        for parameter in local_parameters(reaction):
             own = parameter.getId()
             wishes = [own] * (self._local_ids[own] == 1) + [f"{own}_{name}"]
             local[own] = self._quantity("parameter", parameter, self.network.names.fresh(*wishes))
@@ -283,16 +259,3 @@ class _Reader:
                 priority=algebra.literal(math.number(priority.getMath())) if _has_math(priority) else None,
             )
         )
-
-
-def _refuse_cycles(network: Network, refusals: Refusals) -> None:
-    values = {name: q.start if q.rule is None else q.rule for name, q in network.quantities.items()}
-    needs = {name: nodes.names_in(value) for name, value in values.items() if value is not None}
-    try:
-        graphlib.TopologicalSorter(needs).prepare()
-    except graphlib.CycleError as error:
-        cycle = error.args[1][:-1]
-        refusals.add(
-            network.quantities[cycle[0]].place, "values that need each other are not supported", listing(cycle)
-        )
-        raise refusals.error() from None
