@@ -29,7 +29,7 @@ class Rest:
 def disease_free_state(system: System, constants: Array, start: Array, infected: Array, near: Array = None) -> Rest:
     """`start` has the infected at 0. Raises UndefinedError if there is no such state.
 
-    `near` is the state at other values. A stable one with the same populations is then taken without following the path.
+    `near` is the state at other values. Then a stable one with the same populations is sought, and no path.
     """
     survey = system.survey(constants, start, infected)
     _check_stays_free(system, survey, infected)
@@ -39,8 +39,8 @@ def disease_free_state(system: System, constants: Array, start: Array, infected:
     affine = _is_affine(system, survey, free)
     if not free.size or steady.holds(start[:, None])[0]:
         state, reached = start.copy(), True
-    elif not affine and near is not None and (found := _stable_near(steady, start, near)) is not None:
-        state, reached = found, True
+    elif not affine and near is not None:
+        state, reached = _stable_near(steady, start, near), True
     else:
         state, reached = (_affine_limit(steady, start), True) if affine else settle(steady, start)
     _check_usable(system, state, system.rates(state, constants)[0])
@@ -116,7 +116,7 @@ def _affine_limit(steady: Steady, start: Array) -> Array:
     return state
 
 
-def _stable_near(steady: Steady, start: Array, near: Array) -> Array | None:
+def _stable_near(steady: Steady, start: Array, near: Array) -> Array:
     alive = steady.on(steady.free[near[steady.free] > 0])
     guess = np.where(steady.system.counters, start, near)[:, None]
     for solve in (alive.solve_positive, alive.solve) if alive.free.size else ():
@@ -126,7 +126,7 @@ def _stable_near(steady: Steady, start: Array, near: Array) -> Array | None:
             decaying = np.linalg.eigvals(jacobian).real < -1e-11 * np.abs(jacobian).max()
             if decaying.sum() == len(steady.free) - len(steady.laws):
                 return state
-    return None
+    raise UndefinedError("no stable disease-free state lies near the one given.")
 
 
 def _unbounded(system: System, state: int) -> UndefinedError:

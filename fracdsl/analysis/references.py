@@ -10,6 +10,7 @@ import numpy as np
 from sympy import Expr
 
 from fracdsl.analysis.contacts import UndefinedError
+from fracdsl.analysis.disease_free import Rest
 from fracdsl.analysis.newton import Steady, steady_from
 from fracdsl.analysis.next_generation import NextGeneration
 from fracdsl.analysis.operations import Array
@@ -41,6 +42,7 @@ class References:
     r0: Reproduction | None
     equilibria: Sequence[Equilibrium]
     _near: dict[bytes, list[Reference]] = field(default_factory=dict)
+    _paths_left: int = 5  # following the path to a disease-free state is slow
 
     def can_give(self, kind: str, needs_r0: bool) -> bool:
         if needs_r0:
@@ -83,6 +85,16 @@ class References:
         assert self.method is not None
         return self.method.rest(self.problem.constants).state
 
+    def _rest_at(self, constants: Array) -> Rest:
+        assert self.method is not None
+        try:
+            return self.method.rest(constants, self._rest)
+        except UndefinedError:
+            if not self._paths_left:
+                raise
+        self._paths_left -= 1
+        return self.method.rest(constants)
+
     @cached_property
     def disease_free_elsewhere(self) -> list[Reference]:
         """Only where the same populations survive, since a formula for one that dies out is not meant there."""
@@ -90,7 +102,7 @@ class References:
         found, alive = [], (self._rest > 0) & ~self.problem.system.counters
         for constants in self._variations.draws(self.problem.constants, self._thinned(_WIDE)):
             with suppress(UndefinedError):
-                rest = self.method.rest(constants, self._rest)
+                rest = self._rest_at(constants)
                 r0 = math.nan if self.r0 is None else self.method.at(constants, rest).value
                 found += [Reference(constants, rest.state, r0)] * bool((rest.state[alive] > 0).all())
         return found
@@ -135,5 +147,5 @@ class References:
     def _r0_at(self, constants: Array) -> float:
         if self.method is not None and self.r0 is not None:
             with suppress(UndefinedError):
-                return self.method.at(constants, self.method.rest(constants, self._rest)).value
+                return self.method.at(constants, self._rest_at(constants)).value
         return math.nan
