@@ -1,8 +1,8 @@
 """The four fixed-step methods.
 
 - `euler`: the explicit product rectangle rule. Order 1.
-- `pece`: that rule predicts and the product trapezoid rule corrects, once (Diethelm, Ford and Freed, Nonlinear
-  Dynamics 29, 2002). Order min(2, 1 + α).
+- `pece`: that rule predicts and the product trapezoid rule corrects, once (Diethelm, Ford and Freed).
+  Order min(2, 1 + α).
 - `trapezoid`: the implicit product trapezoid rule. Order min(2, 1 + α), or 2 for smooth f.
 - `gem`: y += h^α / Γ(α + 1) f. It has no memory, so it converges to the Caputo solution only at α = 1.
 """

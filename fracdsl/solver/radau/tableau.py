@@ -1,4 +1,4 @@
-"""Radau IIA with seven stages: order 13, L-stable (Hairer and Wanner, Solving ODEs II, IV.5).
+"""Radau IIA with seven stages: order 13, L-stable.
 
 With the method's matrix A, A⁻¹ = V diag(γ) V⁻¹, and V is scaled so that V⁻¹ 1 = 1. In that basis the stage
 equations fall apart into one real system and three conjugate pairs, of which one each is kept. V is
