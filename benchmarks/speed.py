@@ -5,7 +5,6 @@ It needs the `bench` extra and an idle machine, takes about three minutes, and d
 
 import functools
 import re
-import subprocess
 import sys
 import time
 from pathlib import Path
@@ -13,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import peers
 import startup
-from timing import duration, error, report, seconds
+from timing import duration, error, output_and_megabytes, report, seconds
 
 import fracdsl
 from fracdsl.presentation import figures
@@ -22,11 +21,7 @@ ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases" / "solve"
 TB = fracdsl.load(CASES / "tb_fast_slow.frac")
 TIMES = np.linspace(0, 1000, 101)
-LONG_PECE = """
-import resource, fracdsl
-fracdsl.solve("tb_fast_slow", method="pece", step=1000 / 2_000_000)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
-"""
+LONG_PECE = "import fracdsl; fracdsl.solve('tb_fast_slow', method='pece', step=1000 / 2_000_000)"
 
 
 def solving(**options):
@@ -71,7 +66,7 @@ def against_pycaputo():
 
 def long_pece():
     short, long = seconds(solving(method="pece", step=0.005), solving(method="pece", step=0.0005))
-    megabytes = float(subprocess.run([sys.executable, "-c", LONG_PECE], capture_output=True, check=True).stdout)
+    _, megabytes = output_and_megabytes(sys.executable, "-c", LONG_PECE)
     result = f"{duration(long)} / {duration(short)} = {long / short:.1f}, {megabytes:.0f} MB"
     report("pece, 2,000,000 steps against 200,000", result, "13, 300 MB", long <= 13 * short and megabytes < 300)
 

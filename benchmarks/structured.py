@@ -1,13 +1,12 @@
 """Speed on indexed models and on inputs from tables: `python benchmarks/structured.py`. All data are synthetic."""
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from peers import road_runner
-from timing import duration, error, report, seconds
+from timing import duration, error, output_and_megabytes, report, seconds
 
 import fracdsl
 
@@ -34,14 +33,14 @@ a = 0.9, S(0) = 0.999, I(0) = 0.001, R(0) = 0
 time 0 to 1000
 """
 FIRST_RUN = """
-import resource, sys, time, fracdsl
+import sys, time, fracdsl
 fracdsl.solve(fracdsl.load("tb_age"))
 started = time.perf_counter()
 model = fracdsl.load(sys.argv[1])
 fracdsl.solve(model, until=1e-6, times=[0.0])
 ready = time.perf_counter()
 solution = fracdsl.solve(model)
-print(ready - started, time.perf_counter() - ready, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+print(ready - started, time.perf_counter() - ready)
 """
 
 
@@ -85,8 +84,8 @@ def first_run(path):
     path.write_text(
         path.read_text().replace("delta*I[i]", f"{1 + np.random.default_rng().random() * 1e-12!r}*delta*I[i]")
     )
-    printed = subprocess.run([sys.executable, "-c", FIRST_RUN, path], capture_output=True, text=True, check=True)
-    return [float(number) for number in printed.stdout.split()]
+    printed, megabytes = output_and_megabytes(sys.executable, "-c", FIRST_RUN, path)
+    return [*map(float, printed.split()), megabytes]
 
 
 def many_groups(folder):

@@ -6,11 +6,12 @@ The million runs take minutes; `--quick` leaves them out.
 
 import argparse
 import os
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+from timing import output_and_megabytes
 
 import fracdsl
 
@@ -41,18 +42,13 @@ def command(runs: int, output: Path) -> tuple[float, float]:
     """The seconds and the peak megabytes of the whole command, in a new process."""
     arguments = ["sweep", "tb_fast_slow", *(f"--sample={one}" for one in SAMPLE), "-n", str(runs), "--seed", "1"]
     arguments += ["--measure", MEASURE, "--workers", "2", "-o", str(output)]
-    # A child's peak starts at its parent's size, so a small process in between starts the command and measures it.
-    measuring = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
     program = [sys.executable, "-c", "from fracdsl.cli.app import main; main()"]
     start = time.perf_counter()
-    peak = int(subprocess.check_output([sys.executable, "-c", measuring, *program, *arguments]))
+    _, megabytes = output_and_megabytes(*program, *arguments)
     elapsed = time.perf_counter() - start
     with output.open() as rows:
         assert sum(row.endswith(",ok,\n") for row in rows) == runs
-    return elapsed, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return elapsed, megabytes
 
 
 def show(what: str, figure: str, bar: str = "", met: bool = True) -> bool:

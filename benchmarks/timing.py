@@ -1,6 +1,8 @@
-"""What the benchmarks share: timing, the measure of error, and the table of results."""
+"""What the benchmarks share: time, memory, the measure of error, and the table of results."""
 
 import math
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -17,6 +19,18 @@ def seconds(*functions, budget=1.5):
             best[k], spent = min(best[k], taken), spent + taken
         rounds += 1
     return best if len(best) > 1 else best[0]
+
+
+def output_and_megabytes(*command):
+    """What a command prints, and its peak memory."""
+    # A child's peak starts at its parent's size, so a small process in between starts the command and measures it.
+    measuring = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    run = subprocess.run([sys.executable, "-c", measuring, *command], capture_output=True, text=True, check=True)
+    *lines, peak = run.stdout.splitlines()
+    return "\n".join(lines), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def error(values, exact):

@@ -1,3 +1,4 @@
+import re
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,8 @@ matplotlib.use("Agg")
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 TESTS = Path(__file__).parent
+# It goes to whichever test first needs a solver that is not in the cache.
+COMPILE_NOTICE = re.compile(r"^Compiling .* happens once .*\n", re.MULTILINE)
 
 
 class Outcome(NamedTuple):
@@ -31,7 +34,8 @@ def cli(tmp_path, monkeypatch, capsys):
         capsys.readouterr()
         with pytest.raises(SystemExit) as exit:
             main()
-        return Outcome(exit.value.code or 0, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        return Outcome(exit.value.code or 0, out, COMPILE_NOTICE.sub("", err))
 
     return run
 

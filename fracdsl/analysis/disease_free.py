@@ -118,9 +118,9 @@ def _affine_limit(steady: Steady, start: Array) -> Array:
 
 def _stable_near(steady: Steady, start: Array, near: Array) -> Array:
     alive = steady.on(steady.free[near[steady.free] > 0])
-    guess = np.where(steady.system.counters, start, near)[:, None]
+    guess: Array = np.where(steady.system.counters, start, near)
     for solve in (alive.solve_positive, alive.solve) if alive.free.size else ():
-        state = solve(guess, 30)[:, 0]
+        state = solve(guess[:, None], 30)[:, 0]
         jacobian = steady.system.linearised(state, steady.constants).jacobian[np.ix_(steady.free, steady.free)]
         if steady.holds(state[:, None])[0] and (state[alive.free] > 0).all() and np.isfinite(jacobian).all():
             decaying = np.linalg.eigvals(jacobian).real < -1e-11 * np.abs(jacobian).max()

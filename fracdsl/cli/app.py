@@ -2,7 +2,6 @@
 
 import functools
 import importlib
-import importlib.util
 import os
 import sys
 import warnings
@@ -48,8 +47,7 @@ def _application() -> typer.Typer:
     app.callback()(_options)
     called = [name for name in _COMMANDS if name in sys.argv[1:2]]
     for name in called or _COMMANDS:
-        if importlib.util.find_spec(f"fracdsl.cli.{name}"):
-            app.command(name)(_guarded(getattr(importlib.import_module(f"fracdsl.cli.{name}"), name)))
+        app.command(name)(_guarded(getattr(importlib.import_module(f"fracdsl.cli.{name}"), name)))
     return app
 
 

@@ -74,7 +74,8 @@ CASES = {
     "SEIRS": Case(
         """S' = L - beta*S*I/N - mu*S + w*R; E' = beta*S*I/N - (s + mu)*E; I' = s*E - (g + mu + d)*I
         R' = g*I - (mu + w)*R; N = S + E + I + R
-        L = 10, beta = 0.9, mu = 0.01, w = 0.05, s = 0.2, g = 0.1, d = 0.02; S(0) = 900, E(0) = 0, I(0) = 5, R(0) = 0""",
+        L = 10, beta = 0.9, mu = 0.01, w = 0.05, s = 0.2, g = 0.1, d = 0.02
+        S(0) = 900, E(0) = 0, I(0) = 5, R(0) = 0""",
         "E I",
         lambda L, beta, mu, w, s, g, d: beta * s / (s + mu) / (g + mu + d),
         1,
