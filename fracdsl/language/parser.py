@@ -100,7 +100,9 @@ def _explain(tokens: list[Token], position: int, report: Report) -> RejectedErro
             "&": "Write `and`.",
             "|": "Write `or` or abs(x).",
         }
-        return report.reject("E101", span(token), f"unexpected {token!s} ({name})", helps.get(token, "Remove it."))
+        # A Greek letter saved in a local code page arrives as signs of Windows-1252.
+        otherwise = "Remove it." if token.isascii() else "Remove it. If you typed another sign, save the file as UTF-8."
+        return report.reject("E101", span(token), f"unexpected {token!s} ({name})", helps.get(token, otherwise))
     if position > right and tokens[0].type != "_INDEX":
         return _explain_right_side(tokens, position, report)
     if tokens[0].type == "NAME" and tokens[0] == "D" and token.type == "NAME":

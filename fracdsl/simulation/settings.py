@@ -1,6 +1,5 @@
 """The values that a user sets, checked against a generated module."""
 
-import math
 import weakref
 from collections.abc import Mapping
 from types import ModuleType
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from fracdsl.codegen.modules import FORMAT
 from fracdsl.errors import FracError, UsageError
 from fracdsl.names import did_you_mean, listing, option_name, split_element
+from fracdsl.solver.options import finite
 
 Overrides = Mapping[str, Any] | None
 _settings: "weakref.WeakKeyDictionary[ModuleType, Settings]" = weakref.WeakKeyDictionary()
@@ -99,7 +99,7 @@ class Settings:
             if name in known:
                 if name in single:
                     raise UsageError(f"{name} is set twice")
-                single[name] = _number(name, value)
+                single[name] = finite(name, value)
             else:
                 whole |= self._family(name, value, known)
         return whole | single
@@ -116,7 +116,7 @@ class Settings:
         state, bracket, time = name.removesuffix(")").rpartition("(")
         if not bracket or not name.endswith(")"):
             return name
-        if time != "0" and _number(f"the time in {name}", time) != self._start:
+        if time != "0" and finite(f"the time in {name}", time) != self._start:
             raise FracError(f"{name} is no initial value, since the model starts at t = {self._start:g}")
         return state
 
@@ -129,7 +129,7 @@ class Settings:
         if len(values) not in (1, len(elements)):
             raise UsageError(f"{name} has {len(elements)} elements, but {len(values)} values are given")
         values *= len(elements) // len(values)
-        return {element: _number(element, one) for element, one in zip(elements, values, strict=True)}
+        return {element: finite(element, one) for element, one in zip(elements, values, strict=True)}
 
     def _why_not(self, name: str, known: dict[str, int]) -> str:
         family = split_element(name.removesuffix("(0)").removesuffix("'"))[0]
@@ -146,13 +146,3 @@ class Settings:
         what = "parameter" if known is self.parameters else "state"
         choices = [other for other in names if other.startswith(family + "[")] or list(families)
         return f"the model has no {what} {name}.{did_you_mean(name, choices)} It has: {listing(choices, 30) or 'none'}"
-
-
-def _number(name: str, value: Any) -> float:
-    try:
-        number = float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise UsageError(f"{name} must be a finite number, not {value!r}")
-    return number
