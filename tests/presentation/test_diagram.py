@@ -95,3 +95,16 @@ def test_a_rate_that_does_not_fit_is_numbered():
 
 def test_a_model_too_large_to_read_has_no_diagram():
     assert draw_diagram(parse("\n".join(f"x{i} -> x{i + 1} : x{i}" for i in range(60)))) is None
+
+
+@pytest.mark.parametrize(
+    ("number", "shown"),
+    [
+        ("1/1e-320", "1e+20*1e+300"),
+        ("1e200*1e200", "1e+100*1e+300"),
+        ("*".join(["1.000000000000001"] * 30), "1.00000000000003"),
+    ],
+)
+def test_numbers_whose_product_is_no_ratio_of_floats(number, shown):
+    found = rates(parse(f"S' = -{number}*(b + d)*S\nI' = {number}*b*S"))
+    assert all(part in found["S", None] for part in [*shown.split("*"), "d"])

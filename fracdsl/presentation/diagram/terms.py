@@ -12,6 +12,7 @@ from sympy import Add, Expr, Mul
 from fracdsl.symbolic import nodes
 
 _MOST_PRODUCTS = 64  # past this, a sum stays in its brackets
+_LARGEST = 10**300
 
 Opener = Callable[[Expr], Expr | None]  # what to multiply out in a factor's place, if anything
 
@@ -31,9 +32,12 @@ class Product:
 
     @property
     def expression(self) -> Expr:
-        exact = Fraction(repr(float(self.number))) == self.number
-        above = nodes.number(float(self.number) if exact else self.number.numerator)
-        below = [] if exact else [nodes.invert(nodes.number(self.number.denominator))]
+        if abs(self.number) > _LARGEST:  # too large for one float
+            return Product(self.number / _LARGEST, (nodes.number(float(_LARGEST)), *self.factors)).expression
+        is_long = max(abs(self.number.numerator), self.number.denominator) > 2**53
+        as_decimal = is_long or Fraction(repr(float(self.number))) == self.number
+        above = nodes.number(float(self.number) if as_decimal else self.number.numerator)
+        below = [] if as_decimal else [nodes.invert(nodes.number(self.number.denominator))]
         return nodes.multiply([above, *self.factors, *below])
 
 
