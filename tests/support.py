@@ -18,7 +18,8 @@ def error(values, exact):
 
 def relaxation(order, rate, times, second=1.0):
     """E(-rate t^order), the solution of D^order y = -rate y from 1."""
-    return mittag_leffler(-rate * np.asarray(times, float) ** order + 0j, order, second).real
+    values = mittag_leffler(-rate * np.asarray(times, float) ** order + 0j, order, second)
+    return np.reshape(values, np.shape(times)).real
 
 
 def module_of(text):

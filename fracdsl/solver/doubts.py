@@ -85,7 +85,7 @@ def _overshoots(subject: Subject, trajectory: Trajectory) -> list[str]:
             continue
         others = [subject.states[k] for k in np.flatnonzero((lowest < -clear) & ~is_signed) if k != i]
         return [
-            f"{subject.states[i]} goes negative at t = {times[crossings[i]]:.4g} and reaches {lowest[i]:.3g}, which it "
+            f"{subject.states[i]} goes negative by t = {times[crossings[i]]:.4g} and reaches {lowest[i]:.3g}, which it "
             f"could not at order 1. At its order of {problem.orders[i]:g} a state overshoots, so this solves the "
             "equations but describes no population." + (f" Also negative: {listing(others)}." if others else "")
         ]
