@@ -88,5 +88,6 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # a terminal may have no Greek letters
     with warnings.catch_warnings():
         warnings.simplefilter("always", FracWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # between libraries, and nothing that a user can mend
         warnings.showwarning = show_warning
         _application()(prog_name="fracdsl")
