@@ -85,6 +85,12 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_bytes(text.encode("utf-8"))
 
 
+def check_parent(path: Path) -> None:
+    """Fail before long work whose result could not be written here."""
+    if not os.path.isdir(path.parent):
+        raise FracError(f"cannot write {path}: there is no folder {path.parent}")
+
+
 def is_file(path: Path) -> bool:
     """Whether this is an ordinary file. A name that the system refuses is none."""
     return os.path.isfile(path)

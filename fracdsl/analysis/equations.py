@@ -84,6 +84,10 @@ class Equations:
         """The outputs of a tape that uses no state."""
         return tape.values(self.points(np.ones(len(self)), constants))[:, 0]
 
+    def start(self, constants: Array) -> Array:
+        """The initial values."""
+        return self.constant_values(self.initial_tape, constants)
+
     def values(self, params: Mapping[str, float], initial: Mapping[str, float]) -> Array:
         """The constants, with NaN for those that have no value."""
         values = self.defaults.copy()

@@ -49,7 +49,7 @@ class _Finder:
             free,
             signed,
         )
-        self.start = problem.equations.constant_values(problem.equations.initial_tape, problem.constants)
+        self.start = problem.equations.start(problem.constants)
         self.survey = self.system.survey(problem.constants, self.start)
         self.whole = steady_from(self.system, problem.constants, self.survey, self.system.core, self.start)
         self.result = Equilibria()

@@ -52,7 +52,7 @@ class Problem:
     @cached_property
     def start(self) -> Array:
         """NaN where there is no value."""
-        return self.equations.constant_values(self.equations.initial_tape, self.given)
+        return self.equations.start(self.given)
 
     @cached_property
     def missing(self) -> tuple[str, ...]:
@@ -83,8 +83,8 @@ class Problem:
             if order <= 0 or order > 2:
                 raise FracError(f"the order of {name} is {order:g}, but an order must be above 0 and at most 2")
         equations = self.equations
-        derived = [name for name in equations.definitions if name not in equations.varying | equations.timed]
-        derived = [name for name in derived if "#" not in name.name]
+        changing = equations.varying | equations.timed
+        derived = [name for name in equations.definitions if name not in changing and "#" not in name.name]
         without_value = equations.dependents(equations.constants[slot] for slot in np.flatnonzero(self.unknown))
         values = equations.constant_values(equations.tape(derived), self.given)
         broken = [n.name for n, x in zip(derived, values, strict=True) if not np.isfinite(x) and n not in without_value]

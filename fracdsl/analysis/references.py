@@ -141,7 +141,7 @@ class References:
 
     def _steady(self, constants: Array) -> tuple[Steady, Array]:
         system, equations = self.problem.system, self.problem.equations
-        start = equations.constant_values(equations.initial_tape, constants)
+        start = equations.start(constants)
         return steady_from(system, constants, system.survey(constants, start), system.core, start), start
 
     def _r0_at(self, constants: Array) -> float:

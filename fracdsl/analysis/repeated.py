@@ -1,6 +1,8 @@
 """R0 at many sets of values, for sweeps."""
 
+import functools
 import math
+import pickle
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -20,6 +22,7 @@ from fracdsl.symbolic import nodes
 from fracdsl.symbolic.flatten import flatten
 
 Values = Mapping[str, float]
+_unpacking = threading.Lock()
 
 
 def reproduction_function(model: Model) -> Callable[[Values, Values], float]:
@@ -47,7 +50,18 @@ class _Function:
         return self._variants[names].value(params, initial)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Function, (self._model,)
+        """A worker that gets the function with every batch works it out only once."""
+        return _unpack_once, (pickle.dumps(self._model),)
+
+
+def _unpack_once(packed: bytes) -> _Function:
+    with _unpacking:
+        return _unpack(packed)
+
+
+@functools.lru_cache(maxsize=4)
+def _unpack(packed: bytes) -> _Function:
+    return _Function(pickle.loads(packed))
 
 
 class _Variant:

@@ -16,7 +16,7 @@ class Variations:
     def __init__(self, problem: Problem, infected: Array) -> None:
         self.problem, self.system, self.infected = problem, problem.system, infected
         equations = problem.equations
-        self.start = equations.constant_values(equations.initial_tape, problem.constants)
+        self.start = equations.start(problem.constants)
         used = self.system.uses | equations.initial_tape.used()[self.system.size + 1 :]
         is_parameter = np.arange(len(used)) < equations.parameter_count
         self.groups = [[slot] for slot in np.flatnonzero(used & (is_parameter | problem.unknown)).tolist()]
@@ -70,7 +70,7 @@ class Variations:
             return False
         doubled = constants.copy()
         doubled[group] *= 2
-        if (equations.constant_values(equations.initial_tape, doubled) != start).any():
+        if (equations.start(doubled) != start).any():
             return False
         states = self.system.samples(start, 2)
         rates, flux = self.system.rates(states, constants)

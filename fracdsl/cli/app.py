@@ -10,8 +10,8 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from fracdsl._version import __version__
-from fracdsl.cli.console import notice, show_warning
-from fracdsl.errors import FracError, FracWarning, ModelError, UsageError
+from fracdsl.cli.console import error_text, notice, show_warning
+from fracdsl.errors import FracError, FracWarning, UsageError
 
 # Each is a function in the module of its name, which imports what is slow only when it runs.
 _COMMANDS = ("check", "compile", "run", "models", "analyze", "fit", "sweep", "report", "convert")
@@ -62,7 +62,7 @@ def _guarded(command: Any) -> Any:
             finally:
                 sys.stdout.flush()
         except FracError as error:
-            _fail(str(error) if isinstance(error, ModelError) else f"error: {error}", 1 + isinstance(error, UsageError))
+            _fail(error_text(error), 1 + isinstance(error, UsageError))
         except KeyboardInterrupt:
             _fail("interrupted", _INTERRUPTED)
         except MemoryError:

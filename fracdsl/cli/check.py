@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from fracdsl.cli.console import notice, show_remarks
-from fracdsl.errors import FracError, ModelError, printable
+from fracdsl.cli.console import error_text, notice, show_remarks
+from fracdsl.errors import FracError, printable
 
 
 def check(
@@ -22,7 +22,7 @@ def _passes(name: str) -> bool:
     try:
         model = read_model(name)
     except FracError as error:
-        notice(str(error) if isinstance(error, ModelError) else f"error: {error}")
+        notice(error_text(error))
         return False
     show_remarks((remark.code, str(remark)) for remark in model.diagnostics)
     counts = {"state": len(model.states), "parameter": len(model.parameters), "output": len(model.outputs)}

@@ -8,11 +8,13 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from fracdsl.errors import printable
+from fracdsl.errors import FracError, ModelError, printable
 
 if TYPE_CHECKING:
     from fracdsl.model import Model
 
+# A solve says for itself which values and slopes it lacks, since they may be set or free.
+SAID_BY_THE_SOLVE = ("W001", "W002", "N001", "N002")
 _COLOURS = {"error": "1;31", "warning": "1;33", "notice": "1;36"}
 _SEVERITY = re.compile(r"(^|:\d+: )(error|warning|notice)( [EWN]\d{3})?(?=:)", re.MULTILINE)
 
@@ -22,6 +24,11 @@ def notice(text: str) -> None:
     if sys.stderr.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb":
         text = _SEVERITY.sub(lambda m: f"{m[1]}\x1b[{_COLOURS[m[2]]}m{m[2]}{m[3] or ''}\x1b[0m", text)
     print(text, file=sys.stderr)
+
+
+def error_text(error: FracError) -> str:
+    """A model's diagnostics name their own severity."""
+    return str(error) if isinstance(error, ModelError) else f"error: {error}"
 
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

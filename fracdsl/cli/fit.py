@@ -12,20 +12,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fracdsl.cli.options import ModelArgument, SetOption, parse_settings
-from fracdsl.errors import DataError, FracError
+from fracdsl.errors import DataError
+from fracdsl.files import check_parent
 
 if TYPE_CHECKING:
     from types import ModuleType
 
     from fracdsl.model import Model
     from fracdsl.studies.fitting.results import Fit
-
-_SAID_BY_THE_FIT = (
-    "W001",
-    "W002",
-    "N001",
-    "N002",
-)  # values and slopes that the model lacks, unless they are free or set
 
 
 def _option(name: str, metavar: str, help: str) -> Any:
@@ -98,16 +92,18 @@ def fit(
 
 def _load(name: str, *, with_text: bool) -> Model | ModuleType:
     """Unless the model is to be saved, its cached module will do, and SymPy need not be imported."""
-    from fracdsl.cli.console import show_remarks
+    from fracdsl.cli.console import SAID_BY_THE_SOLVE, show_remarks
     from fracdsl.codegen.modules import load_compiled
 
-    module, remarks = load_compiled(name)
-    show_remarks(remarks, but=_SAID_BY_THE_FIT)
-    if not with_text:
-        return module
-    from fracdsl.language.loading import read_model
+    if with_text:
+        from fracdsl.language.loading import read_model
 
-    return read_model(name)
+        model = read_model(name)
+        show_remarks(((remark.code, str(remark)) for remark in model.diagnostics), but=SAID_BY_THE_SOLVE)
+        return model
+    module, remarks = load_compiled(name)
+    show_remarks(remarks, but=SAID_BY_THE_SOLVE)
+    return module
 
 
 def _check_targets(output: Path | None, plot: Path | None) -> None:
@@ -120,8 +116,7 @@ def _check_targets(output: Path | None, plot: Path | None) -> None:
 
         check_figure_path(plot)
     for path in filter(None, (output, plot)):
-        if not path.parent.is_dir():
-            raise FracError(f"cannot write {path}: there is no folder {path.parent}")
+        check_parent(path)
 
 
 def _asking_about_dates(run: Callable[[bool | None], Fit], day_first: bool | None) -> Fit:

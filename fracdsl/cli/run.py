@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from fracdsl.cli.console import notice, show_remarks
+from fracdsl.cli.console import SAID_BY_THE_SOLVE, notice, show_remarks
 from fracdsl.cli.options import (
     ModelArgument,
     SetOption,
@@ -33,8 +33,6 @@ if TYPE_CHECKING:
 
 Overrides = tuple[dict[str, float], dict[str, float]]
 _MOST_VALUES = 3 * 10**8
-# A solve says for itself which values and slopes it lacks, since --set may have given them.
-_SAID_BY_THE_SOLVE = ("W001", "W002", "N001", "N002")
 
 
 def run(
@@ -112,7 +110,7 @@ def _prepare(
     from fracdsl.simulation.settings import settings_of
 
     module, remarks = load_compiled(model)
-    show_remarks(remarks, but=_SAID_BY_THE_SOLVE)
+    show_remarks(remarks, but=SAID_BY_THE_SOLVE)
     settings = settings_of(module)
     runs = [settings.resolve(*overrides) for overrides in _each_run(fixed, varied)]
     settings.require_values(*runs[0])

@@ -78,9 +78,8 @@ class _Body:
     def _comment(self, place: Place) -> list[str]:
         if place == self._place:
             return []
-        self._place, source = place, self._layout.model.source
-        text = printable(" ".join(source[place.start : min(place.end, place.start + _LONGEST_COMMENT)].split()))
-        text += " ..." * (place.end - place.start > _LONGEST_COMMENT)
+        self._place, source = place, self._layout.model.text_at(place)
+        text = printable(" ".join(source[:_LONGEST_COMMENT].split())) + " ..." * (len(source) > _LONGEST_COMMENT)
         return ["", *("# " + row for row in textwrap.wrap(text, _WIDTH))]
 
     def _block(self, block: Block, sharer: Sharer) -> list[str]:

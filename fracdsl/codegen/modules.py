@@ -1,6 +1,7 @@
 """Generated modules as Python objects and as files. Importing this costs no SymPy, lark or jinja2."""
 
 import hashlib
+import inspect
 import linecache
 import marshal
 import os
@@ -43,6 +44,11 @@ def module_from_source(source: str, code: CodeType | None = None) -> ModuleType:
     exec(code, module.__dict__)
     module.__dict__["__source__"] = source
     return module
+
+
+def source_of(module: ModuleType) -> str:
+    """Of a module that was generated in memory, or imported from a file."""
+    return getattr(module, "__source__", None) or inspect.getsource(module)
 
 
 def _bytecode(source: str) -> CodeType:

@@ -29,7 +29,7 @@ _SIGNS = {"*pi": "π", "*": "", " - ": " − ", ">=": "≥", "<=": "≤", " = ":
 _NAMING = ("Still growing",)  # facts that hold the model's own names
 _LARGEST_MATRIX = 8
 _MOST_TERMS = 10
-_MOST_EIGENVALUES = 12
+_MOST_TOTALS = 12
 _GOOD, _BAD, _NEITHER = "#0b6b4f", "#b3400a", "#767676"
 _COLOURS = dict.fromkeys(["stable", "holds", "proved"], _GOOD) | dict.fromkeys(["unstable", "fails", "violated"], _BAD)
 
@@ -88,8 +88,8 @@ class _Writer:
             yield paragraph("The rates depend on time, so equilibria and R₀ are not worked out.")
             return
         if analysis.conserved:
-            totals = Markup("; ").join(self.math(total) for total in analysis.conserved[:_MOST_EIGENVALUES])
-            yield Markup("<p>Conserved: {}{}.</p>").format(totals, " …" * (len(analysis.conserved) > _MOST_EIGENVALUES))
+            totals = Markup("; ").join(self.math(total) for total in analysis.conserved[:_MOST_TOTALS])
+            yield Markup("<p>Conserved: {}{}.</p>").format(totals, " …" * (len(analysis.conserved) > _MOST_TOTALS))
         for name, equilibrium in zip(equilibrium_names(analysis.equilibria), analysis.equilibria, strict=True):
             stability = Markup(": {}").format(verdict(equilibrium.stability)) if equilibrium.stability else ""
             yield Markup("<h3>{}{}</h3>").format(name, stability)

@@ -12,6 +12,7 @@ import numpy as np
 from fracdsl import cache
 from fracdsl.errors import UsageError
 from fracdsl.simulation.machine import DIFFERENTIATE, EVALUATE
+from fracdsl.solver.inner import kernel
 from fracdsl.solver.intrinsics import call
 from fracdsl.solver.native import STRICT, c_address, compiled_address, solver_identity
 from fracdsl.solver.problem import Floats
@@ -22,24 +23,26 @@ _SIZE, _CALLBACK, _WANTED, _SHARED = range(4)
 _RATES, _JACOBIAN, _NOTHING = 0.0, 1.0, 2.0
 
 
-def _python_rates(t: float, y: Any, const: Any, out: Any) -> None:
+@kernel
+def _ask_python(wanted: float, t: float, y: Any, const: Any) -> int:
+    """Returns the number of states."""
     n = int(const[_SIZE])
     for i in range(n):
         const[_SHARED + i] = y[i]
     if const[_WANTED] != _NOTHING:
-        const[_WANTED] = _RATES
+        const[_WANTED] = wanted
         call(int(const[_CALLBACK]), t, ())
+    return n
+
+
+def _python_rates(t: float, y: Any, const: Any, out: Any) -> None:
+    n = _ask_python(_RATES, t, y, const)
     for i in range(n):
         out[i] = const[_SHARED + n + i] if const[_WANTED] != _NOTHING else math.nan
 
 
 def _python_jacobian(t: float, y: Any, const: Any, out: Any, jac: Any) -> None:
-    n = int(const[_SIZE])
-    for i in range(n):
-        const[_SHARED + i] = y[i]
-    if const[_WANTED] != _NOTHING:
-        const[_WANTED] = _JACOBIAN
-        call(int(const[_CALLBACK]), t, ())
+    n = _ask_python(_JACOBIAN, t, y, const)
     for i in range(n):
         for j in range(n):
             jac[i][j] = const[_SHARED + n + n * i + j]

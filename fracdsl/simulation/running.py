@@ -1,7 +1,6 @@
 """Solving one generated module, perhaps many times and from many threads."""
 
 import functools
-import inspect
 import math
 from collections.abc import Mapping
 from types import ModuleType
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fracdsl.codegen.modules import module_from_source
+from fracdsl.codegen.modules import module_from_source, source_of
 from fracdsl.errors import FracError
 from fracdsl.names import listing
 from fracdsl.simulation.machine import address_of
@@ -41,7 +40,7 @@ class _ModuleSubject(Subject):
         return problem._replace(evaluate=self.addresses[0], differentiate=self.addresses[1])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _subject_from_source, (getattr(self._module, "__source__", None) or inspect.getsource(self._module),)
+        return _subject_from_source, (source_of(self._module),)
 
 
 def _subject_from_source(source: str) -> Subject:

@@ -64,13 +64,18 @@ class Settings:
     def constants(self, params: Mapping[str, float], initial: Mapping[str, float]) -> NDArray[np.float64]:
         """The module's `const` for resolved overrides. Every value must be there."""
         self.require_values(params, initial)
+        const = self.overridden(params, initial)
+        with np.errstate(all="ignore"):
+            self._derive(const)
+        return const
+
+    def overridden(self, params: Mapping[str, float], initial: Mapping[str, float]) -> NDArray[np.float64]:
+        """The module's `const` before anything is derived."""
         const = self.values.copy()
         for name, value in params.items():
             const[self.parameters[name]] = value
         for name, value in initial.items():
             const[self.initial[name]] = value
-        with np.errstate(all="ignore"):
-            self._derive(const)
         return const
 
     def require_values(self, params: Mapping[str, float], initial: Mapping[str, float]) -> None:

@@ -37,6 +37,11 @@ class Problem(NamedTuple):
     breaks: NDArray[np.bool_]  # for each stop, whether f or a derivative of it may jump there
 
 
+def step_cost(states: int) -> int:
+    """Roughly, in units of the work on one state."""
+    return states + states**2 // 40
+
+
 class Linearisation(NamedTuple):
     """The results of `f` and its Jacobian at one point."""
 

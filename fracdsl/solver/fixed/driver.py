@@ -11,7 +11,7 @@ from fracdsl.solver.fixed.implicit import Newton
 from fracdsl.solver.fixed.stepping import ACCURACY, Run, advance
 from fracdsl.solver.kernels import most_modes, new_kernels
 from fracdsl.solver.pieces import new_basis, new_reader, row_length
-from fracdsl.solver.problem import Floats, Problem, new_linearisation
+from fracdsl.solver.problem import Floats, Problem, new_linearisation, step_cost
 from fracdsl.solver.trajectory import Failure, FailureKind, Progress, Trajectory
 
 _LINES = new_basis(np.ones(1))
@@ -25,7 +25,7 @@ def integrate(problem: Problem, times: Floats, method: str, step: float, progres
     rows = steps if steps * row_bytes <= _KEPT_BYTES else _CHUNK_BYTES // row_bytes
     trajectory = Trajectory(problem, _LINES, times, 0, rows)
     run = _new_run(trajectory, stepping.METHODS.index(method), step, last_step, steps)
-    most = 1 + 10**6 // (states + states**2 // 40)  # some hundredths of a second
+    most = 1 + 10**6 // step_cost(states)  # some hundredths of a second
     while (code := advance(run, most)) == stepping.RUNNING:
         if run.status["pieces"][0] == rows:
             run.status["pieces"] = trajectory.make_room()

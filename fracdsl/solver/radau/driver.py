@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from fracdsl.solver.problem import SHORTEST, Floats, Problem
+from fracdsl.solver.problem import SHORTEST, Floats, Problem, step_cost
 from fracdsl.solver.radau import state
 from fracdsl.solver.radau.linear import SMALL
 from fracdsl.solver.radau.state import BASIS, Run, Workspace, new_workspace
@@ -49,7 +49,7 @@ def integrate(problem: Problem, times: Floats, rtol: float, atol: Floats, progre
 
 def _run_to_end(run: Run, trajectory: Trajectory, progress: Progress | None) -> int:
     problem, status, states = run.problem, run.work.status, len(run.problem.initial)
-    attempts = 1 + 50_000 // (states + states**2 // 40)  # some hundredths of a second
+    attempts = 1 + 50_000 // step_cost(states)  # some hundredths of a second
     status["code"] = state.NEW
     while (code := advance(run, attempts)) == state.RUNNING:
         if status["pieces"][0] == len(run.pieces):

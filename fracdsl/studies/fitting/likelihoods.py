@@ -31,12 +31,12 @@ class Likelihood(ABC):
     name: ClassVar[str]
     counts: ClassVar[bool] = False
     spread_name: ClassVar[str] = ""
-    spread_shapes_fit: ClassVar[bool] = False  # whether the best values depend on the spread
+    spread_by_series: ClassVar[bool] = False  # then the best values depend on the spreads
 
     @property
     def spreads(self) -> int:
         """How many parameters of its own it estimates."""
-        return int(self.groups[-1]) + 1
+        return int(self.groups[-1]) + 1 if self.spread_by_series else int(bool(self.spread_name))
 
     @abstractmethod
     def spread(self, mean: Array) -> Array:
@@ -81,10 +81,6 @@ class LeastSquares(Likelihood):
     name = "least-squares"
     spread_name = "sigma"
 
-    @property
-    def spreads(self) -> int:
-        return 1
-
     def _averaged(self, squares: Array) -> Array:
         return np.full(len(squares), squares.mean())
 
@@ -111,11 +107,7 @@ class Weighted(LeastSquares):
     """Normal errors with a standard deviation for each series."""
 
     name = "weighted"
-    spread_shapes_fit = True
-
-    @property
-    def spreads(self) -> int:
-        return int(self.groups[-1]) + 1
+    spread_by_series = True
 
     def _averaged(self, squares: Array) -> Array:
         means: Array = np.bincount(self.groups, squares) / np.bincount(self.groups)
@@ -125,10 +117,6 @@ class Weighted(LeastSquares):
 class Poisson(Likelihood):
     name = "poisson"
     counts = True
-
-    @property
-    def spreads(self) -> int:
-        return 0
 
     def spread(self, mean: Array) -> Array:
         return np.full(len(mean), np.inf)
@@ -167,11 +155,7 @@ class NegativeBinomial(Poisson):
 
     name = "negative-binomial"
     spread_name = "k"
-    spread_shapes_fit = True
-
-    @property
-    def spreads(self) -> int:
-        return int(self.groups[-1]) + 1
+    spread_by_series = True
 
     def spread(self, mean: Array) -> Array:
         members = [self.groups == group for group in range(self.spreads)]

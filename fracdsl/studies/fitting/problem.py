@@ -100,7 +100,7 @@ def descend(problem: Problem, point: Point, tolerance: float, most_steps: int) -
         found = _Descent(problem, point).run(tolerance, most_steps)
         gain = point.misfit - found.misfit
         point = found if gain >= 0 else point
-        if not (problem.likelihood.spread_shapes_fit and found.converged) or gain < 10 * tolerance * len(point.mean):
+        if not (problem.likelihood.spread_by_series and found.converged) or gain < 10 * tolerance * len(point.mean):
             break
     return point
 

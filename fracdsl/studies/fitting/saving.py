@@ -10,7 +10,7 @@ import numpy as np
 
 from fracdsl.codegen.modules import compile_model
 from fracdsl.errors import FracError, ModelError, UsageError, printable
-from fracdsl.files import write_text
+from fracdsl.files import check_parent, write_text
 from fracdsl.model import Model
 from fracdsl.names import listing
 from fracdsl.resources import MODELS
@@ -51,8 +51,7 @@ def save_model(
     check_model_path(path)
     if original is None:
         raise UsageError("a compiled module has no .frac text to save. Fit the model that `fracdsl.load` gives.")
-    if not os.path.isdir(path.parent):
-        raise FracError(f"cannot write {path}: there is no folder {path.parent}")
+    check_parent(path)
     values = dict(params) | {f"{key}(0)": value for key, value in initial.items()}
     body = rewritten(original.model, values, original.folder, path.parent)
     text = "".join(f"{_MARK}{printable(remark)}\n" for remark in remarks) + "\n" + _EARLIER_FIT.sub("", body)

@@ -126,11 +126,7 @@ def _started(unknowns: Unknowns) -> Unknowns:
     """Start where the caller says, else where the model does, else somewhere within the bounds."""
     module, settings = unknowns.module, settings_of(unknowns.module)
     positions = [(settings.initial if u.is_initial else settings.parameters)[u.key] for u in unknowns.free]
-    free, const = list(unknowns.free), settings.values.copy()
-    for name, value in unknowns.params.items():
-        const[settings.parameters[name]] = value
-    for name, value in unknowns.initial.items():
-        const[settings.initial[name]] = value
+    free, const = list(unknowns.free), settings.overridden(unknowns.params, unknowns.initial)
     # Parameters come first, since initial values may follow from them.
     for i in sorted(range(len(free)), key=positions.__getitem__):
         derived = const.copy()

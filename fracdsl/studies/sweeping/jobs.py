@@ -7,8 +7,7 @@ import itertools
 import math
 import threading
 import time
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -20,12 +19,9 @@ from fracdsl.solver.options import DEFAULT_POINTS
 from fracdsl.solver.problem import Integers
 from fracdsl.studies.sweeping.factors import Array
 from fracdsl.studies.sweeping.measures import R0, Measure
-from fracdsl.studies.sweeping.placing import Placing
+from fracdsl.studies.sweeping.placing import Placing, Values
 from fracdsl.studies.sweeping.solves import Deadline, Solver, Solves
 from fracdsl.studies.sweeping.storage import FAILED, OK, Batch
-
-if TYPE_CHECKING:
-    from fracdsl.studies.sweeping.reproduction import Reproduction
 
 _R0_ROUNDING = 1e-12
 _NO_ROWS = np.empty(0, np.int64)
@@ -128,14 +124,14 @@ class Measuring(Job):
             batch.values[start : start + count] = np.hstack([tables[:, :, -1], peaks, peak_times])[:, self._places]
         if self._reproduction:
             with _one_at_a_time:
-                found = [self._reproduction.value(*self.placing.at(p)) for p in points[start : start + count].tolist()]
+                found = [self._reproduction(*self.placing.at(p)) for p in points[start : start + count].tolist()]
             batch.values[start : start + count, self.measures.index(Measure(R0))] = found
         return count
 
 
-def _reproduction(model: Model | None) -> Reproduction:
-    from fracdsl.studies.sweeping.reproduction import Reproduction
+def _reproduction(model: Model | None) -> Callable[[Values, Values], float]:
+    from fracdsl.analysis import reproduction_function
 
     if model is None:
         raise UsageError("R0 comes from the equations, so pass the model and not its compiled module")
-    return Reproduction(model)
+    return reproduction_function(model)

@@ -21,7 +21,7 @@ from fracdsl.solver.native import Entry, compiled, solver_identity
 from fracdsl.solver.options import Options
 from fracdsl.solver.peaks import Peaks, find_peaks, new_peaks
 from fracdsl.solver.pieces import Samples, row_length
-from fracdsl.solver.problem import Floats, Integers, Problem
+from fracdsl.solver.problem import Floats, Integers, Problem, step_cost
 from fracdsl.solver.radau.driver import _USUAL_MODES
 from fracdsl.solver.radau.state import BASIS, DONE, NEW, Run, new_workspace
 from fracdsl.solver.radau.stepping import advance
@@ -51,7 +51,7 @@ class Loop:
         pieces = np.empty((_PIECES, row_length(BASIS, states)))
         self._run = Run(problem, options.rtol, options.atol, math.inf, True, samples, pieces, work)
         self._peaks = new_peaks(peak_rows, work.reader)
-        self._attempts = 100_000 // (states + states**2 // 40)  # some hundredths of a second
+        self._attempts = 100_000 // step_cost(states)  # some hundredths of a second
         # Calls that do nothing but load the machine code.
         work.status["code"] = NEW
         advance(self._run, 0)

@@ -41,9 +41,7 @@ class Placing(NamedTuple):
         """What `Settings.constants` gives for each run, with less work in Python."""
         settings = settings_of(module)
         positions = (settings.parameters, settings.initial)
-        consts = np.tile(settings.values, (len(points), 1))
-        for places, values in zip(positions, (self.params, self.initial), strict=True):
-            consts[:, [places[name] for name in values]] = list(values.values())
+        consts = np.tile(settings.overridden(self.params, self.initial), (len(points), 1))
         for (is_initial, elements), column in zip(self.targets, points.T, strict=True):
             consts[:, [positions[is_initial][element] for element in elements]] = column[:, None]
         for const in consts:

@@ -1,7 +1,6 @@
 """The solves of one batch: in the compiled loop where that will do, and otherwise one by one."""
 
 import functools
-import inspect
 import math
 from collections.abc import Callable
 from types import ModuleType
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracdsl.codegen.modules import module_from_source
+from fracdsl.codegen.modules import module_from_source, source_of
 from fracdsl.errors import FracError
 from fracdsl.simulation.running import Runner
 from fracdsl.solver.options import checked_options, output_times
@@ -44,8 +43,7 @@ class Solver(NamedTuple):
         return Runner(self.module, end, np.linspace(start, end, times) if times > 1 else [end], self.rtol, self.atol)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        source = getattr(self.module, "__source__", None) or inspect.getsource(self.module)
-        return _solver_from_source, (source, *self[1:])
+        return _solver_from_source, (source_of(self.module), *self[1:])
 
 
 _module_of = functools.lru_cache(maxsize=4)(module_from_source)

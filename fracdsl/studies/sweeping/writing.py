@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from fracdsl.errors import FracError, UsageError
+from fracdsl.files import check_parent
 from fracdsl.studies.sweeping.storage import PENDING, STATUS_WORDS, Runs
 
 _SEPARATORS = {"": ",", ".csv": ",", ".txt": ",", ".tsv": "\t"}
@@ -36,8 +37,7 @@ def check_folder(path: Path) -> None:
     """Fail before the runs, and not after them."""
     if os.path.isdir(path):
         raise FracError(f"cannot write {path}: it is a folder")
-    if not os.path.isdir(path.parent):
-        raise FracError(f"cannot write {path}: there is no folder {path.parent}")
+    check_parent(path)
 
 
 class RowWriter:
