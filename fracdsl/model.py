@@ -45,6 +45,7 @@ Origin = Literal[
     "argument",  # an argument of a call, which the function's body may use several times
     "flag",  # a condition, as 1 or 0
     "call",  # a call that was nested too deeply to be inlined in place
+    "watched",  # a value near whose zeros a rate may have a narrow feature; `codegen/` makes these
 ]
 
 ClaimKind = Literal["R0", "endemic", "disease_free"]

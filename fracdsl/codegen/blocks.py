@@ -80,9 +80,16 @@ def _constant(layout: Layout, clause: Clause, used: set[str]) -> Block:
 
 
 def evaluate(layout: Layout) -> Iterator[Block]:
-    """The blocks of `_evaluate`: the outputs, and then the rates."""
+    """The blocks of `_evaluate`: the outputs, the rates, and then the watched values."""
+    watched = []
     for clause in _definitions(layout, "output"):
-        yield _definition(clause, _OUT)
+        if layout.model.variables[name_of(clause.target)].origin == "watched":
+            line = Line(
+                "{0} = {1}", (Slot(_OUT, clause.target), clause.expression), None, "watched"
+            )
+            watched.append(Block(clause.place, clause.domain, [line], is_independent=True))
+        else:
+            yield _definition(clause, _OUT)
     for equation in layout.model.equations:
         line = Line("{0} = {1}", (Slot(_OUT, equation.target), equation.expression))
         yield Block(equation.place, equation.domain, [line], is_independent=True)
@@ -92,6 +99,7 @@ def evaluate(layout: Layout) -> Iterator[Block]:
             template = "{0} -= {1}" if is_subtracted else "{0} += {1}"
             lines.append(Line(template, (Slot(_OUT, state), flow.rate)))
         yield Block(flow.place, flow.domain, lines, is_independent=True)
+    yield from watched
 
 
 def differentiate(layout: Layout) -> Iterator[Block]:

@@ -2,7 +2,7 @@
 
     state   the states
     const   the parameters, derived values, initial values, slopes and orders, then the tables
-    out     the rates, then the outputs, the hidden ones last
+    out     the rates, then the outputs, the hidden ones last, and of those the watched ones
     jac     a row for each rate, then one for each output through which a rate depends on a state
 
 A family takes consecutive places, with its last index varying fastest.

@@ -13,6 +13,7 @@ from fracdsl.codegen.bodies import write_bodies
 from fracdsl.codegen.layout import Layout
 from fracdsl.codegen.module_format import FORMAT, MARK
 from fracdsl.codegen.python import ConstantPrinter, PythonPrinter, TracePrinter
+from fracdsl.codegen.watching import find_watched
 from fracdsl.errors import printable
 from fracdsl.model import Kind, Model, Variable
 from fracdsl.names import GREEK
@@ -27,7 +28,8 @@ Labels = tuple[str, ...]
 
 def generate(model: Model) -> str:
     with nodes.deep_recursion():
-        layout = Layout(lower(model))
+        watched = find_watched(Layout(lower(model)))
+        layout = Layout(watched.model)
         template = _environment().get_template("module.py.j2")
         return template.render(
             mark=MARK,
@@ -35,6 +37,7 @@ def generate(model: Model) -> str:
             model=model,
             file=textwrap.shorten(PurePath(model.file).name, _LONGEST_FILE_NAME),
             layout=layout,
+            watched=watched,
             **_functions(layout),
             **_names(model, layout),
             **_values(layout),

@@ -1,4 +1,4 @@
-"""How the solver calls a generated module of FORMAT 1. A later format gets an adapter like this.
+"""How the solver calls a generated module of FORMAT 1.
 
 Such a module has these functions, whose arguments after `t` are arrays or pointers:
 
@@ -41,6 +41,9 @@ class Format1:
         self._slopes = slice(module._SLOPES, module._SLOPES + states)
         self._orders = slice(module._ORDERS, module._ORDERS + states)
         self._sizes = (len(module.OUTPUTS), module._RESULTS, module._ROWS)
+        # The format says neither what to watch nor whether there are conditions or pulses.
+        self.has_conditions: bool | None = None
+        self._watching: tuple[int, int, bool] = (0, 0, True)
 
     def problem(
         self, const: Floats, start: float, end: float, stops: Floats, breaks: Booleans
@@ -72,6 +75,7 @@ class Format1:
             end,
             stops,
             breaks,
+            *self._watching,
         )
 
     def stops(

@@ -12,6 +12,7 @@ from fracdsl.codegen.modules import module_from_source, source_of
 from fracdsl.errors import FracError
 from fracdsl.names import listing
 from fracdsl.simulation.format_1 import Format1
+from fracdsl.simulation.format_2 import Format2
 from fracdsl.simulation.settings import Settings, settings_of
 from fracdsl.solver.equations import Equations
 from fracdsl.solver.options import checked_options, output_times
@@ -21,7 +22,7 @@ from fracdsl.solver.solving import solve_problem
 from fracdsl.solver.trajectory import Progress
 
 # By a module's FORMAT.
-_ADAPTERS = {1: Format1}
+_ADAPTERS = {1: Format1, 2: Format2}
 
 
 class Runner:
@@ -107,6 +108,7 @@ class _ModuleEquations(Equations):
             title=self.adapter.title,
             descriptions=self.adapter.descriptions,
             has_compartments=True,
+            has_conditions=self.adapter.has_conditions,
         )
 
     def relinked(self, problem: Problem) -> Problem:

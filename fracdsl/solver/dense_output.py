@@ -71,14 +71,11 @@ class Samples(NamedTuple):
 
 
 @vectorised
-def interpolate(
-    interpolator: Interpolator, interpolant: Floats, x: float, first: int, end: int
-) -> None:
-    """Fill in the interpolator's `state[first:end]`, at the share `x` of the step."""
+def weigh_nodes(interpolator: Interpolator, x: float) -> None:
+    """Fill in the interpolator's `weights`, for the share `x` of a step."""
     nodes = interpolator.basis.nodes
     scales = interpolator.basis.scales
     weights = interpolator.weights
-    n = len(interpolator.state)
 
     # Running products from both ends leave out each node's own factor without a division.
     before = x
@@ -90,10 +87,20 @@ def interpolate(
         weights[s] *= after
         after *= x - nodes[s]
 
+
+@vectorised
+def interpolate(
+    interpolator: Interpolator, interpolant: Floats, x: float, first: int, end: int
+) -> None:
+    """Fill in the interpolator's `state[first:end]`, at the share `x` of the step."""
+    weigh_nodes(interpolator, x)
+    weights = interpolator.weights
+    n = len(interpolator.state)
+
     # An unsigned index spares numba's test for a negative one.
     for i in range(first, end):
         change = 0.0
-        for s in range(len(nodes)):
+        for s in range(len(weights)):
             change += weights[s] * interpolant[np.uintp(VALUES + n + s * n + i)]
         interpolator.state[i] = interpolant[np.uintp(VALUES + i)] + change
 

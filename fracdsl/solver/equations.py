@@ -19,6 +19,7 @@ class Equations:
     title: str = ""
     descriptions: Mapping[str, str] = field(default_factory=dict)
     has_compartments: bool = False  # whether a state that turns negative is worth a warning
+    has_conditions: bool | None = None  # whether f switches on the states; None if that is unknown
 
     def relinked(self, problem: Problem) -> Problem:
         """Return a problem that was solved earlier, with functions and a context valid now.

@@ -32,6 +32,21 @@ _MOST_SHOWN = 6
 # The most names in one list of a message.
 _MOST_LISTED = 4
 
+_SWITCHING = (
+    "a condition on the states that switches back and forth without end. "
+    "If so, make the switch gradual, as with tanh."
+)
+_ROUNDING = (
+    "a rate that is mostly rounding, because nearly equal terms cancel in it. "
+    "If so, write it without the subtraction, or give a larger atol."
+)
+# By `Equations.has_conditions`.
+_STALL_CAUSES = {
+    True: f"The likely cause is {_SWITCHING}",
+    False: f"The likely cause is {_ROUNDING}",
+    None: f"The cause may be {_SWITCHING} Or it may be {_ROUNDING}",
+}
+
 
 class _Cause(NamedTuple):
     text: str
@@ -135,7 +150,7 @@ def _domain_fault(equations: Equations, problem: Problem, t: float, y: Floats) -
 
 
 def _stall(equations: Equations, problem: Problem, failure: Failure) -> _Cause:
-    """The cause when no other fits: a failed Newton iteration, a pole, or endless switching."""
+    """The cause when no other fits: a failed Newton iteration, a pole, switching or noise."""
     state = failure.state
     name = equations.states[state]
     where = f"at {_values(equations, failure, state)}"
@@ -152,11 +167,8 @@ def _stall(equations: Equations, problem: Problem, failure: Failure) -> _Cause:
             "The likely cause is a division by almost 0."
         )
     else:
-        text = (
-            f"the steps for {name} have become too short to go on, {where}. The likely cause is a "
-            "condition on the states that switches back and forth without end. If so, make the "
-            "switch gradual, as with tanh."
-        )
+        text = f"the steps for {name} have become too short to go on, {where}. "
+        text += _STALL_CAUSES[equations.has_conditions]
     return _Cause(text, state)
 
 

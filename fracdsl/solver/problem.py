@@ -44,6 +44,11 @@ class Problem(NamedTuple):
     end: float
     stops: Floats  # rising times after the start that no step may cross
     breaks: Booleans  # for each stop, whether f or a derivative of it may jump there
+    # `out` ends in values near whose zeros f may have a narrow feature, and then in those for which
+    # that holds at every whole number. These are their counts.
+    watched_zeros: int = 0
+    watched_wholes: int = 0
+    has_pulses: bool = True  # whether f may have a narrow feature just before or after a stop
 
 
 def step_cost(states: int) -> int:

@@ -190,23 +190,30 @@ class _Lowering:
         return self._references[expression, domain]
 
     def _define(self, expression: Expr, domain: Domain, origin: Origin) -> Expr:
-        """Add a hidden variable with an element for each point of the domain, and refer to it."""
+        """Add a hidden definition, and refer to it."""
         stem = name_of(expression) if origin == "call" else origin
         name = f"{stem}#{len(self._references) + 1}"  # no user can type a # in a name
-        indices = tuple(
-            IndexSet(tuple(map(str, range(start, stop))), start, numeric=True)
-            for _, start, stop in domain.loops
+        self.variables[name], clause = hidden_definition(
+            name, expression, domain, origin, self._place
         )
-        self.variables[name] = Variable(
-            name, "derived", indices, place=self._place, hidden=True, origin=origin
-        )
-        target = nodes.reference(name, [index - start for index, start, _ in domain.loops])
-        clause = Clause(target, expression, domain, self._place)
         if type(expression) is Call:
             self._postponed_calls.append(clause)
         else:
             self.hidden.append(clause)
-        return target
+        return clause.target
+
+
+def hidden_definition(
+    name: str, expression: Expr, domain: Domain, origin: Origin, place: Place
+) -> tuple[Variable, Clause]:
+    """A hidden constant with an element for each point of the domain, and its clause."""
+    indices = tuple(
+        IndexSet(tuple(map(str, range(start, stop))), start, numeric=True)
+        for _, start, stop in domain.loops
+    )
+    variable = Variable(name, "derived", indices, place=place, hidden=True, origin=origin)
+    target = nodes.reference(name, [index - start for index, start, _ in domain.loops])
+    return variable, Clause(target, expression, domain, place)
 
 
 def _renamed_indices(body: Expr, domain: Domain) -> dict[Expr, Expr]:

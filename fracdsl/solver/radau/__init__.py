@@ -11,7 +11,8 @@ One attempt at a step, as `stepping` runs it:
 2. `linear` factors Newton's matrices, in full or only their diagonals as `coupling` chooses.
 3. `newton` solves for the stages, and `domain` keeps its trial points where f is defined.
 4. `accuracy` estimates the error, against the tolerances that `scales` keeps.
-5. `control` chooses the next step.
+5. `probes` looks between the nodes for narrow features: beside stops, and where `crossings` says.
+6. `control` chooses the next step.
 
 `tableau` has the method's coefficients and `state` the arrays. `restarts` handles the start and
 each jump of f, `stalls` decides when to give up, and `driver` is the side that runs in Python.

@@ -131,7 +131,7 @@ def _apply_correction(run: Run) -> float:
             transformed[i, j] += correction[i, j]
         moved = 0.0
         for s in range(STAGES):
-            change = _stage_value(transformed[i], s)
+            change = stage_value(transformed[i], s)
             moved = max(moved, abs(change - changes[s, i]))
             changes[s, i] = change
 
@@ -155,7 +155,7 @@ def _apply_correction(run: Run) -> float:
 
 
 @vectorised
-def _stage_value(transformed: Complexes, s: int) -> float:
+def stage_value(transformed: Complexes, s: int) -> float:
     """W at stage `s`, from one state's Ŵ."""
     total: float = TO_STAGES[s, 0].real * transformed[0].real
     for j in range(1, SYSTEMS):

@@ -40,6 +40,7 @@ def start(run: Run) -> None:
     problem = run.problem
     clock = work.clock
     clock.stop = 0
+    clock.is_at_stop = True
     clock.has_memory = clock.has_direct_term = False
     for i in range(len(work.y)):
         work.y[i] = work.previous[i] = problem.initial[i]

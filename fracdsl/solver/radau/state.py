@@ -62,6 +62,8 @@ _CLOCK = [
     ("is_fresh", "?"),  # whether no attempt has converged since the restart
     ("is_rough", "?"),  # whether this step needs to be only as accurate as later times need
     ("has_moved", "?"),  # whether f must be evaluated anew for the step's start
+    ("is_at_stop", "?"),  # whether this step starts at a stop, or at the start
+    ("has_stage_rates", "?"),  # whether `probes.rate_changes` are those of this attempt
     ("has_memory", "?"),  # whether any order is not a whole number
     ("has_direct_term", "?"),
 ]
@@ -84,6 +86,7 @@ _WATCH = [
     ("collapse_time", "f8"),
     ("review_time", "f8"),  # where the solve was at the last review of its progress
     ("rejections", "i8"),  # since the last review
+    ("searches", "i8"),  # for crossings, in this attempt
 ]
 # The choice of Newton's matrices. Costs are in multiplications.
 _COUPLING = [
@@ -147,6 +150,17 @@ class Scales(NamedTuple):
     errors: Floats
 
 
+class Probes(NamedTuple):
+    """Room for evaluating f between a step's nodes."""
+
+    rate_changes: Floats  # F - f0, by stage and state
+    point: Floats
+    results: Floats  # of f at `point`
+    # The states on the two sides of a crossing.
+    inside: Floats
+    outside: Floats
+
+
 class Workspace(NamedTuple):
     status: Record
     clock: Record
@@ -161,6 +175,7 @@ class Workspace(NamedTuple):
     stages: Stages
     factors: Factors
     scales: Scales
+    probes: Probes
     interpolator: Interpolator
 
 
@@ -206,6 +221,13 @@ def new_workspace(problem: Problem, kernels: int, modes: int) -> Workspace:
         first=np.zeros(n, np.int64),
         end=np.zeros(n, np.int64),
     )
+    probes = Probes(
+        rate_changes=np.zeros((STAGES, n)),
+        point=np.zeros(n),
+        results=np.zeros(problem.results),
+        inside=np.zeros(n),
+        outside=np.zeros(n),
+    )
     return Workspace(
         status=_new_record(_STATUS),
         clock=_new_record(_CLOCK),
@@ -220,6 +242,7 @@ def new_workspace(problem: Problem, kernels: int, modes: int) -> Workspace:
         stages=stages,
         factors=factors,
         scales=Scales(*np.zeros((len(Scales._fields), n))),
+        probes=probes,
         interpolator=new_interpolator(problem, BASIS),
     )
 

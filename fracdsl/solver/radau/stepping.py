@@ -16,11 +16,13 @@ from fracdsl.solver.radau.coupling import (
     choose_coupling,
     revise_coupling,
 )
+from fracdsl.solver.radau.crossings import probe_crossings
 from fracdsl.solver.radau.direct import add_direct_term, advance_direct_term
 from fracdsl.solver.radau.domain import evaluate_inside
 from fracdsl.solver.radau.linear import factor
 from fracdsl.solver.radau.memory import advance_memory, prepare_memory, recover_rate_changes
 from fracdsl.solver.radau.newton import solve_stages
+from fracdsl.solver.radau.probes import probe_end
 from fracdsl.solver.radau.restarts import fastest_rate, restart_at, settle_time_scale, start
 from fracdsl.solver.radau.scales import report_rounding, set_passing_floors, update_scales
 from fracdsl.solver.radau.stalls import (
@@ -165,11 +167,29 @@ def _attempt(run: Run) -> None:
             set_passing_floors(run)
         recover_rate_changes(work)
         error = estimate_error(run)
+    if error <= 1.0:
+        hidden_error = _look_between_nodes(run, h, h == to_stop)
+        if hidden_error > 1.0:
+            error = hidden_error
     watch_for_idling(run, error)
     if error <= 1.0:
         _accept(run, h, error, h == to_stop)
     else:
         _reject(run, h, error)
+
+
+@jit
+def _look_between_nodes(run: Run, h: float, reaches_stop: bool) -> float:
+    """The worst error that probes find, wherever f may have a feature narrower than the step."""
+    clock = run.work.clock
+    clock.has_stage_rates = False
+    error = probe_crossings(run, h)
+    if run.problem.has_pulses:
+        if clock.is_at_stop and error <= 1.0:
+            error = probe_end(run, h, 0.0)
+        if reaches_stop and error <= 1.0:
+            error = probe_end(run, h, 1.0)
+    return error
 
 
 @jit
@@ -189,6 +209,7 @@ def _accept(run: Run, h: float, error: float, reaches_stop: bool) -> None:
         advance_direct_term(work)
     _store_and_move(run, h)
     update_scales(run)
+    clock.is_at_stop = reaches_stop
 
     if reaches_stop and h < _CUT_SHORT * clock.step:
         work.control.accepted_step = 0.0

@@ -1,0 +1,28 @@
+"""How the solver calls a generated module of FORMAT 2, which is FORMAT 1 and these names:
+
+_FEATURES         what the model uses that a reader must know of, by name
+_WATCHED          two counts: the values at the end of `out` that are watched for their sign,
+                  and those after them that are watched for their whole part
+_HAS_CONDITIONS   whether a rate jumps or bends at some values of the states
+_HAS_PULSES       whether a narrow pulse may lie beside a stop in time
+"""
+
+from types import ModuleType
+
+from fracdsl.errors import FracError
+from fracdsl.names import listing
+from fracdsl.simulation.format_1 import Format1
+
+_KNOWN_FEATURES: frozenset[str] = frozenset()
+
+
+class Format2(Format1):
+    def __init__(self, module: ModuleType) -> None:
+        unknown = [name for name in module._FEATURES if name not in _KNOWN_FEATURES]
+        if unknown:
+            raise FracError(
+                f"{module.__name__} uses {listing(unknown)}, from a later fracdsl. Upgrade fracdsl."
+            )
+        super().__init__(module)
+        self.has_conditions = module._HAS_CONDITIONS
+        self._watching = (*module._WATCHED, module._HAS_PULSES)
