@@ -8,7 +8,7 @@ uses, the row of u is filled first, and then
 so no definition is ever written out in another.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -45,6 +45,11 @@ class Block:
     lines: list[Line] = field(default_factory=list)
     # Whether no other block reads what this one writes, so that it may share its neighbours' loops.
     is_independent: bool = False
+
+    def rewritten(self, rewrite: Callable[[Expr], Expr]) -> "Block":
+        """The block with each of its expressions passed through `rewrite`."""
+        lines = [replace(line, fields=tuple(map(rewrite, line.fields))) for line in self.lines]
+        return replace(self, lines=lines)
 
 
 class _Recipient(NamedTuple):

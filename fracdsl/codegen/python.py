@@ -15,7 +15,7 @@ from fracdsl.symbolic.printer import ATOM, COMPARISON, OR, POWER, SUM, FracPrint
 CONDITIONAL = OR - 1  # the precedence of `a if condition else b`
 # numba turns a power with a small whole exponent into multiplications, which are faster than pow.
 _LARGEST_WHOLE_EXPONENT = 16
-# The helpers in helpers.py.j2 for the nodes that only derivatives have.
+# The helpers in helpers.py.j2 for the nodes that no user writes.
 _DERIVATIVE_HELPERS: dict[Any, str] = {nodes.Digamma: "_digamma", nodes.Times: "_times"}
 
 
@@ -25,6 +25,10 @@ class Local(Symbol):
 
 class Slot(nodes.Node):
     """A place to write to: `(array, reference)`, or in `jac` `(array, row, column)`."""
+
+
+class Rarely(nodes.Node):
+    """Marks a branch that is seldom taken, so that no part of it is computed in advance."""
 
 
 class PythonPrinter(FracPrinter):
@@ -81,7 +85,7 @@ class PythonPrinter(FracPrinter):
             return f"{array}[{self._position(expression)}]", ATOM
         if kind is Slot:
             return self._slot(*args), ATOM
-        if kind is nodes.New:
+        if kind in (nodes.New, Rarely):
             return self.text(args[0])
         if kind is nodes.If:
             return self.choice(*args)

@@ -2,6 +2,8 @@
 
 import functools
 import textwrap
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -12,13 +14,15 @@ from fracdsl.codegen import blocks, literals
 from fracdsl.codegen.bodies import write_bodies
 from fracdsl.codegen.layout import Layout
 from fracdsl.codegen.module_format import FORMAT, MARK
+from fracdsl.codegen.overflow import OverflowGuard
 from fracdsl.codegen.python import ConstantPrinter, PythonPrinter, TracePrinter
 from fracdsl.codegen.watching import find_watched
 from fracdsl.errors import printable
-from fracdsl.model import Kind, Model, Variable
+from fracdsl.model import Clause, Kind, Model, Variable
 from fracdsl.names import GREEK
 from fracdsl.symbolic import domains, nodes
 from fracdsl.symbolic.lowering import lower
+from fracdsl.symbolic.removable import with_limits
 
 _MOST_SOURCES = 12  # of a derived value, to be named in the message about setting it
 _LONGEST_FILE_NAME = 200
@@ -65,10 +69,19 @@ def _environment() -> jinja2.Environment:
 def _functions(layout: Layout) -> dict[str, Any]:
     """The bodies of the four functions, and the helpers that they call."""
     helpers: set[str] = set()
-    derive = write_bodies(blocks.derive(layout), layout, ConstantPrinter, helpers)
-    evaluate = write_bodies(blocks.evaluate(layout), layout, PythonPrinter, helpers)
-    differentiate = write_bodies(blocks.differentiate(layout), layout, PythonPrinter, helpers)
-    # This one is never compiled, so it need not be cut into parts.
+    # Limits are put in before differentiating, since the derivative of 0/0 is no simple product.
+    regular = Layout(_with_limits(layout.model))
+    guard = OverflowGuard(regular)
+
+    def bodies(found: Iterable[blocks.Block], printer: type[PythonPrinter]) -> list[list[str]]:
+        guarded = (block.rewritten(guard.guarded) for block in found)
+        return write_bodies(guarded, regular, printer, helpers)
+
+    derive = bodies(blocks.derive(regular), ConstantPrinter)
+    evaluate = bodies(blocks.evaluate(regular), PythonPrinter)
+    differentiate = bodies(blocks.differentiate(regular), PythonPrinter)
+    # This one is never compiled, so it need not be cut into parts. It keeps the typed forms, since
+    # the choices in the others are no switches.
     (time_terms,) = write_bodies(
         blocks.time_terms(layout), layout, TracePrinter, helpers, split=False
     )
@@ -83,6 +96,18 @@ def _functions(layout: Layout) -> dict[str, Any]:
         "helper_source": helper_source,
         "needs_math": calls_math or "math." in helper_source,
     }
+
+
+def _with_limits(model: Model) -> Model:
+    def regular(clauses: tuple[Clause, ...]) -> tuple[Clause, ...]:
+        return tuple(replace(each, expression=with_limits(each.expression)) for each in clauses)
+
+    return replace(
+        model,
+        definitions=regular(model.definitions),
+        equations=regular(model.equations),
+        flows=tuple(replace(flow, rate=with_limits(flow.rate)) for flow in model.flows),
+    )
 
 
 def _names(model: Model, layout: Layout) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from sympy import Expr, Mul, Symbol
 
 from fracdsl.codegen.naming import Namer
-from fracdsl.codegen.python import Local, Slot
+from fracdsl.codegen.python import Local, Rarely, Slot
 from fracdsl.symbolic import nodes
 
 _LONGEST_NAME = 24  # of a temporary such as beta_S_I; a longer name would obscure its lines
@@ -127,7 +127,7 @@ def _without_brackets(factors: list[Expr]) -> list[Expr]:
 
 
 def _is_leaf(expression: Expr) -> bool:
-    return not expression.args or type(expression) in (nodes.Element, Slot)
+    return not expression.args or type(expression) in (nodes.Element, Slot, Rarely)
 
 
 def _is_worth_a_temporary(expression: Expr) -> bool:

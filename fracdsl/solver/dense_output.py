@@ -17,7 +17,7 @@ from fracdsl.solver.evaluation import evaluate
 from fracdsl.solver.intrinsics import by_reference
 from fracdsl.solver.jit import jit, vectorised
 from fracdsl.solver.machine_code import Entry
-from fracdsl.solver.problem import BLUR, SHORTEST, Problem
+from fracdsl.solver.problem import BLUR, SHORTEST, UNDERFLOW, Problem
 
 # An interpolant is stored as a row of numbers, with these columns.
 # The step starts at ORIGIN + OFFSET. One number would lose the tiny steps after a restart.
@@ -166,7 +166,8 @@ def sample(
             evaluate_outputs(problem, interpolator, t)
         is_unknown = interpolant[ROUGH] != 0.0 and since_restart > blur + shortest
         for i in range(n):
-            table[i, filled] = math.nan if is_unknown else interpolator.state[i]
+            value = 0.0 if -UNDERFLOW < interpolator.state[i] < 0.0 else interpolator.state[i]
+            table[i, filled] = math.nan if is_unknown else value
         for i in range(n, n + problem.outputs):
             table[i, filled] = interpolator.results[i]
         filled += 1

@@ -84,7 +84,7 @@ class If(Node):
 class Times(Node):
     """A product that is 0 if either factor is, even if the other is infinite.
 
-    It occurs in derivatives alone.
+    It occurs in derivatives and in generated code, and in no model.
     """
 
 

@@ -5,6 +5,8 @@ points then fall outside however short the step, so they are moved back in, and 
 as an error of the step.
 """
 
+import math
+
 from fracdsl.arrays import Floats
 from fracdsl.solver.evaluation import evaluate
 from fracdsl.solver.jit import jit
@@ -13,6 +15,8 @@ from fracdsl.solver.radau.state import Workspace
 
 # This many bisections find the edge to about the last bit of the distance.
 _BISECTIONS = 50
+# Shifts from an initial state at which f is 0/0, as shares of each state, or of 1 if it is 0.
+_NUDGES = (1e-100, 1e-9)
 
 
 @jit
@@ -53,3 +57,23 @@ def evaluate_inside(
         overshoot[i] = max(overshoot[i], abs(point[i] - edge))
         point[i] = edge
     return evaluate(problem, t, point, results)
+
+
+@jit
+def evaluate_beside(problem: Problem, work: Workspace, t: float, results: Floats) -> bool:
+    """Take f from just beside the initial state, if it is 0/0 there. Returns whether that worked.
+
+    S*I/N is so in a population that starts empty. The method has no node at a step's start, so this
+    value enters only the error estimate, and a solution that stays undefined still fails.
+    """
+    for i in range(len(work.y)):
+        if math.isinf(results[i]):
+            return False
+    point = work.linearisation.nearby
+    for nudge in _NUDGES:
+        for i in range(len(point)):
+            size = abs(work.y[i]) if work.y[i] != 0.0 else 1.0
+            point[i] = work.y[i] + nudge * size * (1 + i / len(point))  # x - y must move too
+        if evaluate(problem, t, point, results):
+            return True
+    return False

@@ -18,7 +18,7 @@ from fracdsl.solver.radau.coupling import (
 )
 from fracdsl.solver.radau.crossings import probe_crossings
 from fracdsl.solver.radau.direct import add_direct_term, advance_direct_term
-from fracdsl.solver.radau.domain import evaluate_inside
+from fracdsl.solver.radau.domain import evaluate_beside, evaluate_inside
 from fracdsl.solver.radau.linear import factor
 from fracdsl.solver.radau.memory import advance_memory, prepare_memory, recover_rate_changes
 from fracdsl.solver.radau.newton import solve_stages
@@ -127,6 +127,8 @@ def _linearise(run: Run) -> None:
         else:
             work.watch.clipped_steps += 1
             is_inside = evaluate_inside(run.problem, work, t, work.y, work.previous, rates)
+            if not is_inside and work.status.attempts == 0:
+                is_inside = evaluate_beside(run.problem, work, t, rates)
             if not is_inside or work.watch.clipped_steps > _MOST_CLIPPED_STEPS:
                 work.status.code = NOT_FINITE
                 return
