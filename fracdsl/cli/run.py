@@ -77,8 +77,12 @@ def run(
         str | None, option(metavar="A", help="Absolute tolerance. Default: by each state's scale.")
     ] = None,
     verify: Annotated[
-        bool, typer.Option("--verify", help="Solve again more exactly, and report the errors.")
-    ] = False,
+        bool | None,
+        typer.Option(
+            "--verify/--no-verify",
+            help="Also report each state's error, or skip the check by a second solve.",
+        ),
+    ] = None,
     output: Annotated[str | None, output_option("FILE.csv", "Write CSV; - prints it.")] = None,
     as_json: JsonOption = False,
     plot: Annotated[
@@ -108,7 +112,7 @@ def run(
     from fracdsl.simulation.running import Runner
 
     runner = Runner(module, times=times, method=method, points=points, **numbers)
-    solutions = _solve_each(runner, cases)
+    solutions = _solve_each(runner, cases, checks=verify is not False)
     # A wrong name in --show is found here, before anything is written.
     figure = _draw(solutions, variation, show) if plot else None
 
@@ -120,7 +124,7 @@ def run(
     if figure is not None and plot is not None:
         write_figure(figure, plot)
     if as_json:
-        _print_json(solutions, variation, verify)
+        _print_json(solutions, variation, bool(verify))
     elif verify:
         _print_errors(solutions, variation, output)
 
@@ -149,7 +153,7 @@ def _check_memory(module: ModuleType, solves: int, times: int) -> None:
         raise UsageError(f"{times:,} points are more than memory is likely to hold")
 
 
-def _solve_each(runner: Runner, cases: list[Case]) -> list[Solution]:
+def _solve_each(runner: Runner, cases: list[Case], checks: bool) -> list[Solution]:
     solutions: list[Solution] = []
     said: set[str] = set()  # a message that several cases give is printed for the first only
     with ProgressDisplay() as progress:
@@ -158,8 +162,9 @@ def _solve_each(runner: Runner, cases: list[Case]) -> list[Solution]:
             progress.share("solving", (finished + share_of_solve) / len(cases))
 
         for finished, case in enumerate(cases):
+            on_progress = functools.partial(report, finished)
             try:
-                solution = runner.run(*case.overrides, functools.partial(report, finished))
+                solution = runner.run(*case.overrides, on_progress, verify=checks)
             except SolveError as error:
                 raise FracError(case.about(error)) from None
             solutions.append(solution)

@@ -58,6 +58,12 @@ def write_bodies(
     return [_Body(part, layout, printer, helpers).lines() for part in parts]
 
 
+def write_value(expression: Expr, layout: Layout, helpers: set[str]) -> list[str]:
+    """The unindented lines of a function that returns an expression of its arguments."""
+    block = Block(Place(), Domain(), [Line("return {0}", (expression,))])
+    return _Body([block], layout, PythonPrinter, helpers).lines()
+
+
 class _Body:
     """Writes one part of a function, with local names of its own."""
 

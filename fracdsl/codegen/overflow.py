@@ -3,37 +3,25 @@
 Such a product, log or root becomes `if(its parts are moderate, the typed form, a scaled form)`, so
 ordinary values are computed just as they were typed. In the scaled form each part is m × exp(s),
 and the exponents s are added before anything is raised. A sum takes its largest s, as in the
-log-sum-exp trick.
-
-A part *grows* if it may overflow for ordinary values: it has an exponential, or a high power.
+log-sum-exp trick. It is a function of its own in the module, which all terms of one shape share.
 """
 
-from enum import IntEnum
+import math
 from typing import NamedTuple
 
 from sympy import Add, Expr, Mul, Pow
 
+from fracdsl.codegen.growth import EXPONENTIALS, Growth, Growths
 from fracdsl.codegen.layout import Layout
-from fracdsl.codegen.python import Rarely, Slot
-from fracdsl.model import Clause
-from fracdsl.symbolic import domains, nodes
+from fracdsl.codegen.python import Helper, Local, Slot
+from fracdsl.symbolic import nodes
 from fracdsl.symbolic.nodes import FUNCTIONS, ONE, ZERO, add, built_in, multiply, negate, number
 
 # Two parts within this size, and its reciprocal, have a product and a quotient that are finite.
 _MODERATE = 1e150
-_HIGHEST_SAFE_EXPONENT = 8
-_MOST_NODES = 600  # of a scaled form; a larger one is left out
-_DEEPEST_DEFINITION = 4  # how many definitions in turn are written out in a scaled form
+_MOST_PARTS = 48  # that grow, in one scaled form; a larger one is left out
 
-_EXPONENTIALS = tuple(FUNCTIONS[name] for name in ("exp", "expm1", "cosh", "sinh"))
 _LOGARITHMS = tuple(FUNCTIONS[name] for name in ("log", "log10", "log1p"))
-
-
-class _Growth(IntEnum):
-    NONE = 0
-    CONSTANT_POWER = 1  # such as mu^alpha, which fractional models are full of
-    POWER = 2
-    EXPONENTIAL = 3
 
 
 class _Scaled(NamedTuple):
@@ -47,15 +35,20 @@ class _Scaled(NamedTuple):
         return nodes.Times(self.mantissa, built_in("exp", self.scale))
 
 
+class ScaledForm(NamedTuple):
+    """A function that the module must define."""
+
+    name: str
+    arguments: tuple[Local, ...]
+    body: Expr
+
+
 class OverflowGuard:
-    """Rewrites the expressions of one model."""
+    """Rewrites the expressions of one model, and gathers the scaled `forms` that they call."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        self._growth_by_name: dict[str, _Growth] = {}
-        for clause in layout.model.definitions:  # each comes after those that it uses
-            if self._can_be_written_out(clause):
-                self._growth_by_name[nodes.name_of(clause.target)] = self._growth(clause.expression)
+        self.forms: dict[Expr, ScaledForm] = {}  # by body
+        self._growths = Growths(layout)
 
     def guarded(self, expression: Expr) -> Expr:
         kind = type(expression)
@@ -63,129 +56,96 @@ class OverflowGuard:
         if not args or kind in (nodes.Element, Slot):
             return expression
         typed = nodes.with_arguments(expression, [self.guarded(arg) for arg in args])
-        if kind is Mul and self._may_cancel(args):
-            parts = [new for old, new in zip(args, typed.args, strict=True) if self._growth(old)]
-            scaled = self._scaled(expression).value
-            return _choice([_is_moderate(part) for part in parts], typed, scaled)
+        growth = self._growths.of
+        if kind is Mul and self._growths.may_cancel(args):
+            parts = [new for old, new in zip(args, typed.args, strict=True) if growth(old)]
+            return self._choice(parts, typed, expression)
         if kind is Mul:
             return _with_zero_times_log(typed)
         is_root = kind is Pow and not nodes.split_sign(args[1])[1].is_Integer
-        if (is_root or kind in _LOGARITHMS) and self._growth(args[0]) >= _Growth.POWER:
-            scaled = self._scaled(expression).value if is_root else self._logarithm(expression)
-            return _choice([_is_moderate(nodes.invert(typed.args[0]))], typed, scaled)
+        if (is_root or kind in _LOGARITHMS) and growth(args[0]) >= Growth.POWER:
+            return self._choice([nodes.invert(typed.args[0])], typed, expression)
         return typed
 
-    def _may_cancel(self, factors: tuple[Expr, ...]) -> bool:
-        """Whether factors that overflow may have a finite product."""
-        growths = [self._growth(factor) for factor in factors]
-        if sum(growth > _Growth.NONE for growth in growths) <= 1:
-            return False
-        is_saturating = any(
-            nodes.is_divisor(factor) and growth >= _Growth.POWER
-            for factor, growth in zip(factors, growths, strict=True)
-        )
-        return is_saturating or growths.count(_Growth.EXPONENTIAL) > 1
+    def _choice(self, parts: list[Expr], typed: Expr, expression: Expr) -> Expr:
+        """The typed form while these parts are moderate, and else a call of the scaled form."""
+        scaling = _Scaling(self._growths)
+        try:
+            body = scaling.body(expression)
+        except _TooLargeError:
+            return typed
+        form = ScaledForm(f"_scaled_{len(self.forms) + 1}", tuple(scaling.operands.values()), body)
+        form = self.forms.setdefault(body, form)
+        call = Helper(Local(form.name), *map(self.guarded, scaling.operands))
+        conditions = list(dict.fromkeys(each for part in parts for each in _is_moderate(part)))
+        return nodes.If(nodes.And(*conditions) if conditions[1:] else conditions[0], typed, call)
 
-    def _growth(self, expression: Expr) -> _Growth:
+
+class _TooLargeError(Exception):
+    """A scaled form would be too long to be worth compiling."""
+
+
+class _Scaling:
+    """Builds one scaled form. The parts that do not grow become its `operands`."""
+
+    def __init__(self, growths: Growths) -> None:
+        self.operands: dict[Expr, Local] = {}
+        self._growths = growths
+        self._parts = 0
+
+    def body(self, expression: Expr) -> Expr:
         kind = type(expression)
-        args = expression.args
+        if kind not in _LOGARITHMS:
+            return self._scaled(expression).value
+        argument = self._scaled(expression.args[0])
+        if kind is FUNCTIONS["log1p"]:
+            large = _logarithm(_scaled_sum([_Scaled(ONE), argument]))
+            small = nodes.make(kind, argument.value)
+            return nodes.If(nodes.Greater(argument.scale, ZERO), large, small)
+        if kind is FUNCTIONS["log10"]:
+            return multiply([_logarithm(argument), number(1 / math.log(10))])
+        return _logarithm(argument)
+
+    def _operand(self, expression: Expr) -> Expr:
+        if nodes.split_sign(expression)[1].is_Number:
+            return expression
+        if nodes.is_divisor(expression):
+            return nodes.invert(self._operand(expression.args[0]))
+        return self.operands.setdefault(expression, Local(f"x{len(self.operands) + 1}"))
+
+    def _scaled(self, expression: Expr) -> _Scaled:
+        if not self._growths.of(expression):
+            return _Scaled(self._operand(expression))
+        self._parts += 1
+        if self._parts > _MOST_PARTS:
+            raise _TooLargeError
         if nodes.is_reference(expression):
-            return self._growth_by_name.get(nodes.name_of(expression), _Growth.NONE)
-        if kind in _EXPONENTIALS:
-            return _Growth.EXPONENTIAL
-        if kind is Pow:
-            return max(self._growth(args[0]), self._growth_of_power(expression))
-        if kind in (Add, Mul, nodes.Times, nodes.New):
-            return max(map(self._growth, args))
-        return _Growth.NONE
-
-    def _growth_of_power(self, power: Expr) -> _Growth:
-        _, exponent = nodes.split_sign(power.args[1])
-        if exponent.is_Number and exponent <= _HIGHEST_SAFE_EXPONENT:
-            return _Growth.NONE
-        if self._changes(exponent):
-            return _Growth.EXPONENTIAL
-        return _Growth.POWER if self._changes(power) else _Growth.CONSTANT_POWER
-
-    def _changes(self, expression: Expr) -> bool:
-        """Whether it depends on time or on a state."""
-        homes = self._layout.homes
-        names = nodes.names_in(expression)
-        return any(name == nodes.TIME.name or homes[name].array != "const" for name in names)
-
-    def _scaled(self, expression: Expr, depth: int = 0) -> _Scaled:
-        if not self._growth(expression):
-            return _Scaled(self.guarded(expression))
-        if nodes.is_reference(expression):
-            if depth == _DEEPEST_DEFINITION:
-                return _Scaled(expression)
-            return self._scaled(self._definition(expression), depth + 1)
+            return self._scaled(self._growths.definition(expression))
         kind = type(expression)
-        if kind in _EXPONENTIALS:
-            return _scaled_exponential(kind, self.guarded(expression.args[0]))
+        if kind in EXPONENTIALS:
+            return _scaled_exponential(kind, self._operand(expression.args[0]))
         if kind is Pow:
-            return self._scaled_power(*expression.args, depth)
-        parts = [self._scaled(arg, depth) for arg in expression.args]
+            return self._power(expression)
+        parts = [self._scaled(arg) for arg in expression.args]
         if kind is Add:
             return _scaled_sum(parts)
         mantissas = [part.mantissa for part in parts]
         product = nodes.Times(*mantissas) if kind is nodes.Times else multiply(mantissas)
         return _Scaled(product, add(part.scale for part in parts))
 
-    def _scaled_power(self, base: Expr, exponent: Expr, depth: int) -> _Scaled:
-        mantissa, scale = self._scaled(base, depth)
-        if exponent is nodes.MINUS_ONE:
-            return _Scaled(nodes.invert(mantissa), multiply([exponent, scale]))
-        if self._growth_of_power(nodes.make(Pow, base, exponent)):
+    def _power(self, power: Expr) -> _Scaled:
+        mantissa, scale = self._scaled(power.args[0])
+        if nodes.is_divisor(power):
+            return _Scaled(nodes.invert(mantissa), multiply([nodes.MINUS_ONE, scale]))
+        if self._growths.of_power(power):
             scale = add([scale, built_in("log", built_in("abs", mantissa))])
             mantissa = built_in("sign", mantissa)
+        exponent = self._operand(power.args[1])
         return _Scaled(nodes.make(Pow, mantissa, exponent), nodes.Times(exponent, scale))
 
-    def _logarithm(self, call: Expr) -> Expr:
-        kind = type(call)
-        argument = self._scaled(call.args[0])
-        if kind is FUNCTIONS["log1p"]:
-            small = nodes.make(kind, argument.value)
-            argument = _scaled_sum([_Scaled(ONE), argument])
-            natural = add([argument.scale, built_in("log", argument.mantissa)])
-            return nodes.If(nodes.Greater(argument.scale, ZERO), natural, small)
-        natural = add([argument.scale, built_in("log", argument.mantissa)])
-        if kind is FUNCTIONS["log10"]:
-            return multiply([natural, nodes.invert(built_in("log", number(10)))])
-        return natural
 
-    def _can_be_written_out(self, clause: Clause) -> bool:
-        """Whether this is the one clause of a definition, with an index for each subscript.
-
-        A quotient that is guarded itself stays a name.
-        """
-        name = nodes.name_of(clause.target)
-        model = self._layout.model
-        expression = clause.expression
-        return (
-            model.variables[name].kind in ("derived", "output")
-            and len(model.definitions_by_name[name]) == 1
-            and not model.variables[name].values
-            and _indices_at(clause.target, clause.target) is not None
-            and not (type(expression) is Mul and self._may_cancel(expression.args))
-        )
-
-    def _definition(self, reference: Expr) -> Expr:
-        (clause,) = self._layout.model.definitions_by_name[nodes.name_of(reference)]
-        return nodes.substitute(clause.expression, _indices_at(clause.target, reference) or {})
-
-
-def _indices_at(target: Expr, reference: Expr) -> dict[Expr, Expr] | None:
-    """The values of a clause's indices at which its target is the reference; None if unclear."""
-    values = {}
-    for own, given in zip(target.args[1:], reference.args[1:], strict=True):
-        form = dict(domains.affine(own) or {})
-        offset = form.pop(ONE, 0)
-        if list(form.values()) != [1]:
-            return None
-        (index,) = form
-        values[index] = add([given, number(-offset)])
-    return values
+def _logarithm(argument: _Scaled) -> Expr:
+    return add([argument.scale, built_in("log", argument.mantissa)])
 
 
 def _scaled_exponential(kind: type, x: Expr) -> _Scaled:
@@ -213,24 +173,13 @@ def _scaled_sum(terms: list[_Scaled]) -> _Scaled:
     return _Scaled(add(multiply([term.mantissa, share]) for term, share in pairs), largest)
 
 
-def _is_moderate(factor: Expr) -> Expr:
-    """The condition that a factor is not huge. A divisor must be neither huge nor tiny."""
+def _is_moderate(factor: Expr) -> list[Expr]:
+    """The conditions that a factor is not huge. A divisor must be neither huge nor tiny."""
     size = built_in("abs", factor.args[0] if nodes.is_divisor(factor) else factor)
     is_not_huge = nodes.Less(size, number(_MODERATE))
     if nodes.is_divisor(factor):
-        return nodes.And(nodes.Less(number(1 / _MODERATE), size), is_not_huge)
-    return is_not_huge
-
-
-def _choice(conditions: list[Expr], typed: Expr, scaled: Expr) -> Expr:
-    for count, _ in enumerate(nodes.walk(scaled)):
-        if count > _MOST_NODES:
-            return typed
-    flat = [
-        part for each in conditions for part in (each.args if type(each) is nodes.And else [each])
-    ]
-    flat = list(dict.fromkeys(flat))
-    return nodes.If(nodes.And(*flat) if len(flat) > 1 else flat[0], typed, Rarely(scaled))
+        return [nodes.Less(number(1 / _MODERATE), size), is_not_huge]
+    return [is_not_huge]
 
 
 def _with_zero_times_log(product: Expr) -> Expr:

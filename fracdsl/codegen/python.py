@@ -27,8 +27,8 @@ class Slot(nodes.Node):
     """A place to write to: `(array, reference)`, or in `jac` `(array, row, column)`."""
 
 
-class Rarely(nodes.Node):
-    """Marks a branch that is seldom taken, so that no part of it is computed in advance."""
+class Helper(nodes.Node):
+    """`(name as a Local, argument, ...)`: a call of a function that the module defines."""
 
 
 class PythonPrinter(FracPrinter):
@@ -85,8 +85,10 @@ class PythonPrinter(FracPrinter):
             return f"{array}[{self._position(expression)}]", ATOM
         if kind is Slot:
             return self._slot(*args), ATOM
-        if kind in (nodes.New, Rarely):
+        if kind is nodes.New:
             return self.text(args[0])
+        if kind is Helper:
+            return self.call(args[0].name, *args[1:]), ATOM
         if kind is nodes.If:
             return self.choice(*args)
         if kind is nodes.Lookup:

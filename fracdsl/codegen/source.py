@@ -11,7 +11,7 @@ import jinja2
 import numpy as np
 
 from fracdsl.codegen import blocks, literals
-from fracdsl.codegen.bodies import write_bodies
+from fracdsl.codegen.bodies import write_bodies, write_value
 from fracdsl.codegen.layout import Layout
 from fracdsl.codegen.module_format import FORMAT, MARK
 from fracdsl.codegen.overflow import OverflowGuard
@@ -85,8 +85,9 @@ def _functions(layout: Layout) -> dict[str, Any]:
     (time_terms,) = write_bodies(
         blocks.time_terms(layout), layout, TracePrinter, helpers, split=False
     )
+    forms = [(form, write_value(form.body, layout, helpers)) for form in guard.forms.values()]
     template = _environment().get_template("helpers.py.j2")
-    helper_source = template.render(helpers=helpers, layout=layout)
+    helper_source = template.render(helpers=helpers, layout=layout, scaled_forms=forms)
     calls_math = any(name.startswith("math.") for name in helpers)
     return {
         "derive": derive,

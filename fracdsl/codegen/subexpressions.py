@@ -13,7 +13,7 @@ from typing import NamedTuple
 from sympy import Expr, Mul, Symbol
 
 from fracdsl.codegen.naming import Namer
-from fracdsl.codegen.python import Local, Rarely, Slot
+from fracdsl.codegen.python import Helper, Local, Slot
 from fracdsl.symbolic import nodes
 
 _LONGEST_NAME = 24  # of a temporary such as beta_S_I; a longer name would obscure its lines
@@ -127,16 +127,18 @@ def _without_brackets(factors: list[Expr]) -> list[Expr]:
 
 
 def _is_leaf(expression: Expr) -> bool:
-    return not expression.args or type(expression) in (nodes.Element, Slot, Rarely)
+    return not expression.args or type(expression) in (nodes.Element, Slot)
 
 
 def _is_worth_a_temporary(expression: Expr) -> bool:
     """Whether an expression that repeats should get a temporary.
 
     A reciprocal, a negation or `new(...)` gets none, though its operands may. Nor does a leaf, or
-    an expression of numbers alone, which LLVM will fold.
+    an expression of numbers alone, which LLVM will fold, or a helper's call, which is seldom made.
     """
-    if _is_leaf(expression) or nodes.is_divisor(expression) or type(expression) is nodes.New:
+    if type(expression) in (nodes.New, Helper):
+        return False
+    if _is_leaf(expression) or nodes.is_divisor(expression):
         return False
     is_negated, _ = nodes.split_sign(expression)
     return not is_negated and any(node.is_Symbol for node in nodes.walk(expression))

@@ -17,6 +17,7 @@ from fracdsl.simulation.settings import Settings, settings_of
 from fracdsl.solver.equations import Equations
 from fracdsl.solver.options import checked_options, output_times
 from fracdsl.solver.problem import Problem
+from fracdsl.solver.self_check import check
 from fracdsl.solver.solution import Solution
 from fracdsl.solver.solving import solve_problem
 from fracdsl.solver.trajectory import Progress
@@ -53,8 +54,10 @@ class Runner:
         params: Mapping[str, float],
         initial: Mapping[str, float],
         progress: Progress | None = None,
+        *,
+        verify: bool = False,
     ) -> Solution:
-        """Solve for overrides as `Settings.resolve` gives them.
+        """Solve for overrides as `Settings.resolve` gives them, and self-check if `verify`.
 
         No warning is issued: the texts are left in the solution's `_notices` and `_warnings`.
         """
@@ -65,6 +68,9 @@ class Runner:
         solution = solve_problem(self._equations, problem, self.times, self._options, progress)
         solution._trajectory.warnings += warnings
         solution._notices = notices
+        if verify:
+            solution, doubt = check(solution, progress)
+            solution._trajectory.warnings += (doubt,) if doubt else ()
         return solution
 
     def _stops(self, const: Floats) -> tuple[Floats, Booleans, tuple[str, ...]]:

@@ -24,6 +24,7 @@ def solve(
     atol: ArrayLike | None = None,
     method: str = "radau",
     step: float | None = None,
+    verify: bool = False,
 ) -> Solution:
     """Solve a model or a generated module from its start time.
 
@@ -34,13 +35,17 @@ def solve(
     `rtol` is 1e-8 if not given, and `atol` follows each state's own scale. The methods `pece`,
     `trapezoid`, `euler` and `gem` take a `step` instead. A failure raises `SolveError`, which holds
     the solution up to there.
+
+    With `verify`, a second and tighter solve checks the first, as in `fracdsl run`. If they differ,
+    the tolerance is tightened until two agree, or else a warning gives the estimated error.
     """
     module = model if isinstance(model, ModuleType) else compile_model(model)
     settings = settings_of(module)
     overrides = settings.resolve(params, initial)
     # A sketch of a model may lack an end time too, but its missing values are the first to name.
     settings.require_values(*overrides)
-    solution = Runner(module, until, times, rtol, atol, method, step).run(*overrides)
+    runner = Runner(module, until, times, rtol, atol, method, step)
+    solution = runner.run(*overrides, verify=verify)
     for message in solution._notices + solution._warnings:
         warn(message)
     return solution

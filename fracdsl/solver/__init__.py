@@ -7,5 +7,6 @@ Read in this order:
 - `radau/`, `fixed/`: the adaptive method and the fixed-step ones. Each gives a `Trajectory`,
   which `dense_output` and `peaks` read. `switches/` finds the times that steps must land on.
 - `solving`, `solution`, `failures`, `warnings`: from there to what a user gets.
+- `self_check`, `comparison`: confirming that by a second solve.
 - `jit`, `intrinsics`, `machine_code`, `code_cache`, `compatibility`: how all this is compiled.
 """

@@ -13,12 +13,13 @@ from fracdsl import display
 from fracdsl.arrays import Floats, Integers
 from fracdsl.errors import FracError, SolveError, UsageError
 from fracdsl.names import did_you_mean, listing, option_name, split_element
+from fracdsl.solver.comparison import on_other_steps, relative_errors
 from fracdsl.solver.context import new_context
 from fracdsl.solver.dense_output import Samples, new_interpolator, sample_all
 from fracdsl.solver.equations import Equations
 from fracdsl.solver.methods import integrate
 from fracdsl.solver.options import END_SLACK, SHORTEST_SPAN, TIGHTEST_RTOL, Options, finite_vector
-from fracdsl.solver.problem import TINY, Problem
+from fracdsl.solver.problem import Problem
 from fracdsl.solver.trajectory import Trajectory
 from fracdsl.solver.warnings import find_warnings
 
@@ -29,8 +30,7 @@ if TYPE_CHECKING:
 # `verify` divides rtol by this factor, and keeps it between TIGHTEST_RTOL and `_VERIFYING_RTOL`.
 _VERIFYING_FACTOR = 1000
 _VERIFYING_RTOL = 1e-11
-# Below this share of its peak a state's error is not relative, since it may be passing through 0.
-_SHARE_OF_PEAK = 1e-3
+_VERIFYING_TURN = 10  # past the turns of `self_check`, so that the steps are new
 
 
 class StateSummary(NamedTuple):
@@ -52,6 +52,7 @@ class Solution:
     """
 
     _notices: tuple[str, ...] = ()  # on values that were assumed; `simulation/running.py` sets them
+    _asked_options: Options | None = None  # the user's, if `self_check` has tightened them
 
     def __init__(self, equations: Equations, options: Options, trajectory: Trajectory) -> None:
         self._equations = equations
@@ -159,10 +160,8 @@ class Solution:
         The error is the largest |y - exact| / max(|exact|, 0.001 × the largest |exact|).
         """
         exact = self._more_exact_states()
-        sizes = np.abs(exact)
-        scale = np.maximum(sizes, _SHARE_OF_PEAK * sizes.max(axis=1, keepdims=True) + TINY)
-        with np.errstate(over="ignore"):
-            errors = (np.abs(self.y - exact) / scale).max(axis=1)
+        peaks = np.abs(exact).max(axis=1)
+        errors = relative_errors(self.y, exact, peaks, allowed=np.zeros(len(peaks))).max(axis=1)
         return dict(zip(self.states, errors.tolist(), strict=True))
 
     def to_pandas(self) -> pandas.DataFrame:
@@ -205,7 +204,8 @@ class Solution:
 
         Finding them can take longer than the solve, so a fit asks only at its end.
         """
-        return find_warnings(self._equations, self._options, self._trajectory)
+        options = self._asked_options or self._options
+        return find_warnings(self._equations, options, self._trajectory)
 
     def _peaks(self, rows: Integers) -> tuple[Floats, Floats]:
         """The highest value in each of these rows of the table, and its time."""
@@ -266,12 +266,14 @@ class Solution:
     def _more_exact_states(self) -> Floats:
         own_rtol = self._options.rtol
         rtol = max(min(own_rtol / _VERIFYING_FACTOR, _VERIFYING_RTOL), TIGHTEST_RTOL)
-        if self._options.is_adaptive and rtol > own_rtol / 2:
+        if self._options.is_adaptive and rtol > (self._asked_options or self._options).rtol / 2:
             raise UsageError(
                 f"there is no tighter tolerance than rtol = {own_rtol:g} to verify with"
             )
         rising, positions = np.unique(self.t, return_inverse=True)
         problem = self._linked_problem()._replace(end=self.span[1])
+        if problem.end > problem.start:
+            problem = on_other_steps(problem, _VERIFYING_TURN)
         trajectory = integrate(problem, rising, Options(rtol=rtol))
         self._equations.raise_pending()
         failure = trajectory.failure

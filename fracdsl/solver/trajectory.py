@@ -55,6 +55,7 @@ class Trajectory:
 
     failure: Failure | None = None
     floors: Floats | None = None  # the absolute tolerances; None if no state was lost
+    noise: Floats | None = None  # the most that rounding in f may have moved each state in one step
     rounding = Rounding(0.0, 0)
     warnings: tuple[str, ...] = ()
 

@@ -107,6 +107,7 @@ def _conclude(work: Workspace, code: int, trajectory: Trajectory) -> None:
     if status["lost_any"].item():
         trajectory.floors = work.scales.floors.copy()
     if code == state.DONE:
+        trajectory.noise = work.scales.worst_rounding.copy()
         trajectory.rounding = Rounding(status["rounding"].item(), status["worst_state"].item())
     else:
         trajectory.failure = _failure(work, code)

@@ -16,7 +16,7 @@ from fracdsl.solver.radau.tableau import LAST_STAGE
 _NOTHING = 0.03
 # The far end of a long chain passes through hundreds of orders of magnitude that nobody will look
 # at. A state that started at 0 is followed only above this share of the largest state.
-_NEGLIGIBLE = 1e-30
+NEGLIGIBLE = 1e-30
 # A state whose rounding is this share of its peak is nothing but rounding, and is really 0.
 _ALL_ROUNDING = 1e-2
 
@@ -63,8 +63,8 @@ def update_scales(run: Run) -> None:
     has_passed = work.clock.offset >= work.clock.time_scale
     for i in range(len(y)):
         floor = 0.0 if has_passed else scales.passing_floors[i]
-        if run.problem.initial[i] == 0.0 and scales.peaks[i] < _NEGLIGIBLE * highest:
-            floor = max(floor, _NEGLIGIBLE * run.rtol * highest)
+        if run.problem.initial[i] == 0.0 and scales.peaks[i] < NEGLIGIBLE * highest:
+            floor = max(floor, NEGLIGIBLE * run.rtol * highest)
         scales.passing_floors[i] = floor
 
 

@@ -1,0 +1,105 @@
+"""Which parts of an expression *grow*: those that may overflow for ordinary values of the states.
+
+They have an exponential or a high power in them, perhaps by way of a definition.
+"""
+
+from enum import IntEnum
+
+from sympy import Add, Expr, Mul, Pow
+
+from fracdsl.codegen.layout import Layout
+from fracdsl.model import Clause
+from fracdsl.symbolic import domains, nodes
+from fracdsl.symbolic.nodes import FUNCTIONS, ONE, add, number
+
+EXPONENTIALS = tuple(FUNCTIONS[name] for name in ("exp", "expm1", "cosh", "sinh"))
+_HIGHEST_SAFE_EXPONENT = 8
+
+
+class Growth(IntEnum):
+    NONE = 0
+    CONSTANT_POWER = 1  # such as mu^alpha, which fractional models are full of
+    POWER = 2
+    EXPONENTIAL = 3
+
+
+class Growths:
+    """Tells how the expressions of one model grow, looking through its definitions."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._by_name: dict[str, Growth] = {}
+        for clause in layout.model.definitions:  # each comes after those that it uses
+            if self._can_be_written_out(clause):
+                self._by_name[nodes.name_of(clause.target)] = self.of(clause.expression)
+
+    def may_cancel(self, factors: tuple[Expr, ...]) -> bool:
+        """Whether factors that overflow may have a finite product."""
+        growths = [self.of(factor) for factor in factors]
+        if sum(growth > Growth.NONE for growth in growths) <= 1:
+            return False
+        is_saturating = any(
+            nodes.is_divisor(factor) and growth >= Growth.POWER
+            for factor, growth in zip(factors, growths, strict=True)
+        )
+        return is_saturating or growths.count(Growth.EXPONENTIAL) > 1
+
+    def of(self, expression: Expr) -> Growth:
+        kind = type(expression)
+        args = expression.args
+        if nodes.is_reference(expression):
+            return self._by_name.get(nodes.name_of(expression), Growth.NONE)
+        if kind in EXPONENTIALS:
+            return Growth.EXPONENTIAL
+        if kind is Pow:
+            return max(self.of(args[0]), self.of_power(expression))
+        if kind in (Add, Mul, nodes.Times, nodes.New):
+            return max(map(self.of, args))
+        return Growth.NONE
+
+    def of_power(self, power: Expr) -> Growth:
+        _, exponent = nodes.split_sign(power.args[1])
+        if exponent.is_Number and exponent <= _HIGHEST_SAFE_EXPONENT:
+            return Growth.NONE
+        if self._changes(exponent):
+            return Growth.EXPONENTIAL
+        return Growth.POWER if self._changes(power) else Growth.CONSTANT_POWER
+
+    def _changes(self, expression: Expr) -> bool:
+        """Whether it depends on time or on a state."""
+        homes = self._layout.homes
+        names = nodes.names_in(expression)
+        return any(name == nodes.TIME.name or homes[name].array != "const" for name in names)
+
+    def _can_be_written_out(self, clause: Clause) -> bool:
+        """Whether this is the one clause of a definition, with an index for each subscript.
+
+        A quotient that is guarded itself stays a name.
+        """
+        name = nodes.name_of(clause.target)
+        model = self._layout.model
+        expression = clause.expression
+        return (
+            model.variables[name].kind in ("derived", "output")
+            and len(model.definitions_by_name[name]) == 1
+            and not model.variables[name].values
+            and _indices_at(clause.target, clause.target) is not None
+            and not (type(expression) is Mul and self.may_cancel(expression.args))
+        )
+
+    def definition(self, reference: Expr) -> Expr:
+        (clause,) = self._layout.model.definitions_by_name[nodes.name_of(reference)]
+        return nodes.substitute(clause.expression, _indices_at(clause.target, reference) or {})
+
+
+def _indices_at(target: Expr, reference: Expr) -> dict[Expr, Expr] | None:
+    """The values of a clause's indices at which its target is the reference; None if unclear."""
+    values = {}
+    for own, given in zip(target.args[1:], reference.args[1:], strict=True):
+        form = dict(domains.affine(own) or {})
+        offset = form.pop(ONE, 0)
+        if list(form.values()) != [1]:
+            return None
+        (index,) = form
+        values[index] = add([given, number(-offset)])
+    return values
