@@ -45,6 +45,12 @@ VaryOption = Annotated[
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+VerifyOption = Annotated[
+    bool,
+    typer.Option(
+        " /--no-verify", help="Skip the check by a second, tighter solve.", show_default=False
+    ),
+]
 
 
 class Overrides(NamedTuple):

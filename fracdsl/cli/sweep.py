@@ -15,6 +15,7 @@ from fracdsl.cli.options import (
     JsonOption,
     ModelArgument,
     SetOption,
+    VerifyOption,
     option,
     output_option,
     read_numbers,
@@ -93,6 +94,7 @@ def sweep(
     scheduler: Annotated[
         str | None, option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
     ] = None,
+    verify: VerifyOption = True,
 ) -> None:
     """Solve a model over a grid or a sample of values, and find which of them matter.
 
@@ -129,6 +131,7 @@ def sweep(
             atol=numbers.get("atol"),
             workers=workers,
             scheduler=scheduler,
+            verify=verify,
             output=sys.stdout if output == STANDARD_OUTPUT else output,
         )
     except KeyboardInterrupt as interrupt:

@@ -6,6 +6,7 @@ that one worker does in one go. `study.py` joins these stages:
 
     the request    factors.py, measures.py, targets.py
     the points     design.py
+    the tolerance  spot_check.py
     the runs       dispatch.py or cluster.py -> jobs.py -> batch_solver.py -> compiled_loop.py
     the rows       storage.py, writing.py
     the result     results.py -> outcomes.py, indices.py, bands.py

@@ -70,10 +70,7 @@ def _named_rows(outcomes: Outcomes, names: str | Sequence[str]) -> dict[str, int
 
 
 def _solve_again(outcomes: Outcomes, job: TrajectoryJob) -> Runs:
-    chosen = _choose_runs(outcomes)
-    runs = Runs(len(outcomes.inputs), job.width, len(chosen))
-    for column in runs.input_columns:
-        runs.columns.write(column, 0, outcomes.runs.columns.read(column)[chosen])
+    runs = outcomes.runs.subset(_choose_runs(outcomes), job.width)
     dispatcher = Dispatcher(runs, Threads(job, outcomes.threads))
     with ProgressDisplay(outcomes.progress) as progress:
         dispatcher.run(lambda done: progress.count("runs", done, len(runs)))

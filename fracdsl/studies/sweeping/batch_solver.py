@@ -95,8 +95,13 @@ class Deadline:
     def has_passed(self) -> bool:
         return self.is_stopping() or self.elapsed() > self._seconds
 
+    def raise_if_stopping(self, fraction_solved: float) -> None:
+        """Abandon a solve if the sweep is stopping. This is the solver's progress callback."""
+        if self.is_stopping():
+            raise StoppedError
 
-class _StoppedError(Exception):
+
+class StoppedError(Exception):
     """Unwinds a single solve when the sweep is stopping."""
 
 
@@ -149,7 +154,7 @@ class BatchSolver:
                 break
             try:
                 note = self._solve_singly(chunk[i], results, i, batch.notices)
-            except _StoppedError:
+            except StoppedError:
                 done = i
                 break
             if note:
@@ -207,7 +212,7 @@ class BatchSolver:
         """
         params, initial = self._bindings.overrides_at(point.tolist())
         try:
-            solution = self._runner.run(params, initial, self._raise_if_stopping)
+            solution = self._runner.run(params, initial, self._deadline.raise_if_stopping)
         except (FracError, ArithmeticError) as error:
             for array in results:
                 array[i] = math.nan  # the loop may have left values here
@@ -223,11 +228,6 @@ class BatchSolver:
             template = solution._trajectory.problem
             self._loop = Loop(template, self._runner.times, solution._options, self._peak_rows)
         return None
-
-    def _raise_if_stopping(self, fraction_solved: float) -> None:
-        """Abandon the solve if the sweep is stopping. This is the solver's progress callback."""
-        if self._deadline.is_stopping():
-            raise _StoppedError
 
 
 def _are_equal(one: Floats | Booleans, other: Floats | Booleans) -> bool:

@@ -27,7 +27,7 @@ from typing import TYPE_CHECKING
 from fracdsl.arrays import Floats
 from fracdsl.errors import FracError, UsageError, import_extra, warn
 from fracdsl.studies.sweeping import worker_task
-from fracdsl.studies.sweeping.jobs import MeasureJob
+from fracdsl.studies.sweeping.jobs import Job
 from fracdsl.studies.sweeping.software import required_software
 from fracdsl.studies.sweeping.storage import Batch
 
@@ -103,7 +103,7 @@ class Cluster:
 
     batch_seconds = 0.4  # longer than on threads, since each batch travels
 
-    def __init__(self, job: MeasureJob, client: Client) -> None:
+    def __init__(self, job: Job, client: Client) -> None:
         self._client = client
         self._executor = client.get_executor(pure=False)
         self._task_source = inspect.getsource(worker_task)

@@ -36,6 +36,8 @@ class Job(abc.ABC):
     Threads share one job, and Dask workers get a pickle of it.
     """
 
+    has_r0 = False
+
     def __init__(self, setup: SolveSetup, bindings: Bindings, width: int) -> None:
         self.setup = setup
         self.bindings = bindings
@@ -99,7 +101,7 @@ class MeasureJob(Job):
         self.measures = measures
         self.has_r0 = Measure(R0) in measures
         self._r0_of = _r0_function(model) if self.has_r0 else None
-        self._needs_solves = any(measure.kind != R0 for measure in measures)
+        self.needs_solves = any(measure.kind != R0 for measure in measures)
 
         peak_rows = {measure.row for measure in measures if measure.kind in (PEAK, PEAK_TIME)}
         self._peak_rows = np.array(sorted(peak_rows), dtype=np.int64)
@@ -113,7 +115,7 @@ class MeasureJob(Job):
 
     def check(self, point: Sequence[float]) -> None:
         """Raise what would fail every run: a value or an end time that is missing."""
-        if self._needs_solves:
+        if self.needs_solves:
             params, initial = self.bindings.overrides_at(point)
             settings_of(self.setup.module).require_values(params, initial)
             self.setup.span()
@@ -125,7 +127,7 @@ class MeasureJob(Job):
         return _SOLVE_ERROR_IN_RTOLS * self.setup.rtol
 
     def _fill(self, batch: Batch, points: Floats, deadline: Deadline) -> Iterator[int]:
-        solver = self._new_solver(deadline) if self._needs_solves else None
+        solver = self._new_solver(deadline) if self.needs_solves else None
         start = 0
         while start < len(points):
             count = self._fill_from_solves(batch, points, start, solver) if solver else 1

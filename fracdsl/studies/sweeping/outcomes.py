@@ -86,12 +86,16 @@ class Outcomes:
     def describe_first(self, status: int) -> str:
         """The first run with this status: its number, its inputs and the reason."""
         run = int((self.runs.status == status).argmax())
-        (point,) = self.runs.points(run, run + 1)
         (reason,) = self.runs.reasons(run, run + 1)
+        return f"{self.describe(run)}: {reason}"
+
+    def describe(self, run: int) -> str:
+        """A run's number and its inputs."""
+        (point,) = self.runs.points(run, run + 1)
         values = [f"{name} = {value:.6g}" for name, value in zip(self.inputs, point, strict=True)]
         if len(values) > _MOST_INPUTS_IN_A_MESSAGE:
             values[_MOST_INPUTS_IN_A_MESSAGE:] = ["..."]
-        return f"run {run + 1} ({', '.join(values)}): {reason}"
+        return f"run {run + 1} ({', '.join(values)})"
 
     @np.errstate(over="ignore")
     def statistics(self, measure: str) -> Statistics:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracdsl.arrays import Booleans, Floats
+from fracdsl.arrays import Booleans, Floats, Integers
 from fracdsl.errors import FracError, printable
 
 # The status of a run, as an index into STATUS_WORDS.
@@ -122,6 +122,13 @@ class Runs:
     def points(self, start: int, stop: int) -> Floats:
         """The inputs of the runs from `start` to just before `stop`, as runs × inputs."""
         return self.columns.block(self.input_columns, start, stop)
+
+    def subset(self, chosen: Integers, measures: int) -> "Runs":
+        """New runs, still to be done, at the points of the chosen ones."""
+        runs = Runs(len(self.input_columns), measures, len(chosen))
+        for column in self.input_columns:
+            runs.columns.write(column, 0, self.columns.read(column)[chosen])
+        return runs
 
     def store(self, start: int, batch: Batch) -> None:
         """Take in the batch whose first run is `start`."""

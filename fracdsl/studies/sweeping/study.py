@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -17,10 +17,11 @@ from fracdsl.studies.sweeping.batch_solver import checked_setup
 from fracdsl.studies.sweeping.design import plan_design
 from fracdsl.studies.sweeping.dispatch import Dispatcher, Threads, Workers
 from fracdsl.studies.sweeping.factors import read_factors
-from fracdsl.studies.sweeping.jobs import MeasureJob
+from fracdsl.studies.sweeping.jobs import Job, MeasureJob
 from fracdsl.studies.sweeping.measures import read_measures
 from fracdsl.studies.sweeping.outcomes import Outcomes
 from fracdsl.studies.sweeping.results import Sweep
+from fracdsl.studies.sweeping.spot_check import confirmed_setup
 from fracdsl.studies.sweeping.storage import FAILED, WARNED
 from fracdsl.studies.sweeping.targets import bind_factors
 from fracdsl.studies.sweeping.writing import Output, RowWriter, check_output
@@ -54,6 +55,7 @@ def sweep(
     scheduler: str | Client | None = None,
     output: str | os.PathLike[str] | TextIO | None = None,
     progress: bool = True,
+    verify: bool = True,
 ) -> Sweep:
     """Solve a model at many values of its parameters, orders and initial values, and measure it.
 
@@ -69,6 +71,7 @@ def sweep(
     workers: the number of threads. The default is one for each core.
     scheduler: a Dask client, cluster or scheduler address, to run there instead.
     output: a CSV file that gets the rows as they finish.
+    verify: first check a sample of the runs by tighter solves, and tighten `rtol` if they need it.
 
     A run that fails is a marked row. A `KeyboardInterrupt` has the finished runs as its `sweep`.
     """
@@ -93,8 +96,10 @@ def sweep(
 
     outcomes = Outcomes(module._TITLE, design, job, threads, bool(progress))
     try:
-        with _start_workers(job, threads, scheduler) as pool:
-            _do_runs(outcomes, pool, output)
+        with _start_workers(threads, scheduler) as workers_for:
+            if verify and job.needs_solves:
+                job.setup = confirmed_setup(outcomes, workers_for)
+            _do_runs(outcomes, workers_for(job), output)
     except KeyboardInterrupt as interrupt:
         _attach_finished_runs(interrupt, outcomes)
         raise
@@ -109,9 +114,9 @@ def _read_threads(workers: int | None) -> int | None:
 
 
 @contextlib.contextmanager
-def _start_workers(job: MeasureJob, threads: int | None, scheduler: object) -> Iterator[Workers]:
+def _start_workers(threads: int | None, scheduler: object) -> Iterator[Callable[[Job], Workers]]:
     if scheduler is None:
-        yield Threads(job, threads)
+        yield lambda job: Threads(job, threads)
         return
     from fracdsl.studies.sweeping.cluster import Cluster, connected
 
@@ -121,7 +126,7 @@ def _start_workers(job: MeasureJob, threads: int | None, scheduler: object) -> I
                 "a sweep on a Dask cluster uses all the cluster's threads, "
                 "whatever the number of workers"
             )
-        yield Cluster(job, client)
+        yield lambda job: Cluster(job, client)
 
 
 def _do_runs(outcomes: Outcomes, workers: Workers, output: Output | None) -> None:
