@@ -47,9 +47,7 @@ VaryOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 VerifyOption = Annotated[
     bool,
-    typer.Option(
-        " /--no-verify", help="Skip the check by a second, tighter solve.", show_default=False
-    ),
+    typer.Option("--verify/--no-verify", help="Check by a second, tighter solve."),
 ]
 
 
