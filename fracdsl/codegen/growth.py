@@ -8,9 +8,9 @@ from enum import IntEnum
 from sympy import Add, Expr, Mul, Pow
 
 from fracdsl.codegen.layout import Layout
-from fracdsl.model import Clause
-from fracdsl.symbolic import domains, nodes
-from fracdsl.symbolic.nodes import FUNCTIONS, ONE, add, number
+from fracdsl.symbolic import nodes
+from fracdsl.symbolic.definitions import written_out
+from fracdsl.symbolic.nodes import FUNCTIONS
 
 EXPONENTIALS = tuple(FUNCTIONS[name] for name in ("exp", "expm1", "cosh", "sinh"))
 _HIGHEST_SAFE_EXPONENT = 8
@@ -30,11 +30,18 @@ class Growths:
         self._layout = layout
         self._by_name: dict[str, Growth] = {}
         for clause in layout.model.definitions:  # each comes after those that it uses
-            if self._can_be_written_out(clause):
+            # A quotient that is guarded itself stays a name.
+            if self.definition(clause.target) is not None and not self.may_cancel(
+                clause.expression
+            ):
                 self._by_name[nodes.name_of(clause.target)] = self.of(clause.expression)
 
-    def may_cancel(self, factors: tuple[Expr, ...]) -> bool:
-        """Whether factors that overflow may have a finite product."""
+    def definition(self, reference: Expr) -> Expr | None:
+        return written_out(self._layout.model, reference)
+
+    def may_cancel(self, product: Expr) -> bool:
+        """Whether this is a product that may be finite though its factors overflow."""
+        factors = flat_factors(product)
         growths = [self.of(factor) for factor in factors]
         if sum(growth > Growth.NONE for growth in growths) <= 1:
             return False
@@ -71,35 +78,9 @@ class Growths:
         names = nodes.names_in(expression)
         return any(name == nodes.TIME.name or homes[name].array != "const" for name in names)
 
-    def _can_be_written_out(self, clause: Clause) -> bool:
-        """Whether this is the one clause of a definition, with an index for each subscript.
 
-        A quotient that is guarded itself stays a name.
-        """
-        name = nodes.name_of(clause.target)
-        model = self._layout.model
-        expression = clause.expression
-        return (
-            model.variables[name].kind in ("derived", "output")
-            and len(model.definitions_by_name[name]) == 1
-            and not model.variables[name].values
-            and _indices_at(clause.target, clause.target) is not None
-            and not (type(expression) is Mul and self.may_cancel(expression.args))
-        )
-
-    def definition(self, reference: Expr) -> Expr:
-        (clause,) = self._layout.model.definitions_by_name[nodes.name_of(reference)]
-        return nodes.substitute(clause.expression, _indices_at(clause.target, reference) or {})
-
-
-def _indices_at(target: Expr, reference: Expr) -> dict[Expr, Expr] | None:
-    """The values of a clause's indices at which its target is the reference; None if unclear."""
-    values = {}
-    for own, given in zip(target.args[1:], reference.args[1:], strict=True):
-        form = dict(domains.affine(own) or {})
-        offset = form.pop(ONE, 0)
-        if list(form.values()) != [1]:
-            return None
-        (index,) = form
-        values[index] = add([given, number(-offset)])
-    return values
+def flat_factors(product: Expr) -> list[Expr]:
+    """The factors of a product, through any products among them."""
+    if type(product) not in (Mul, nodes.Times):
+        return [product]
+    return [factor for arg in product.args for factor in flat_factors(arg)]

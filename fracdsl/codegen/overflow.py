@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from sympy import Add, Expr, Mul, Pow
 
-from fracdsl.codegen.growth import EXPONENTIALS, Growth, Growths
+from fracdsl.codegen.growth import EXPONENTIALS, Growth, Growths, flat_factors
 from fracdsl.codegen.layout import Layout
 from fracdsl.codegen.python import Helper, Local, Slot
 from fracdsl.symbolic import nodes
@@ -49,16 +49,22 @@ class OverflowGuard:
     def __init__(self, layout: Layout) -> None:
         self.forms: dict[Expr, ScaledForm] = {}  # by body
         self._growths = Growths(layout)
+        self._done: dict[Expr, Expr] = {}
 
     def guarded(self, expression: Expr) -> Expr:
+        if expression not in self._done:
+            self._done[expression] = self._guard(expression)
+        return self._done[expression]
+
+    def _guard(self, expression: Expr) -> Expr:
         kind = type(expression)
         args = expression.args
         if not args or kind in (nodes.Element, Slot):
             return expression
         typed = nodes.with_arguments(expression, [self.guarded(arg) for arg in args])
         growth = self._growths.of
-        if kind is Mul and self._growths.may_cancel(args):
-            parts = [new for old, new in zip(args, typed.args, strict=True) if growth(old)]
+        if self._growths.may_cancel(expression):
+            parts = [self.guarded(factor) for factor in flat_factors(expression) if growth(factor)]
             return self._choice(parts, typed, expression)
         if kind is Mul:
             return _with_zero_times_log(typed)

@@ -101,13 +101,15 @@ def _functions(layout: Layout) -> dict[str, Any]:
 
 def _with_limits(model: Model) -> Model:
     def regular(clauses: tuple[Clause, ...]) -> tuple[Clause, ...]:
-        return tuple(replace(each, expression=with_limits(each.expression)) for each in clauses)
+        return tuple(
+            replace(each, expression=with_limits(each.expression, model)) for each in clauses
+        )
 
     return replace(
         model,
         definitions=regular(model.definitions),
         equations=regular(model.equations),
-        flows=tuple(replace(flow, rate=with_limits(flow.rate)) for flow in model.flows),
+        flows=tuple(replace(flow, rate=with_limits(flow.rate, model)) for flow in model.flows),
     )
 
 

@@ -13,13 +13,18 @@ from typing import NamedTuple
 import sympy
 from sympy import Add, Expr, Mul, Pow
 
+from fracdsl.model import Model
 from fracdsl.symbolic import nodes
+from fracdsl.symbolic.definitions import written_out
 from fracdsl.symbolic.nodes import FUNCTIONS, ONE, add, built_in, multiply, negate
 
 # Below this |u| each series is right to rounding. Above it the typed form has 12 digits.
 _SMALL = 0.01
 _HIGHEST_POWER = 4  # a factor to a whole power up to this counts as so many factors
-_MOST_NODES = 80  # of the parts that go through polynomial algebra
+_MOST_OPERATIONS = 30  # in the parts that go through polynomial algebra
+# That algebra sees through this many definitions in turn, each of up to this many operands.
+_DEEPEST_NAME = 2
+_MOST_PLAIN_OPERANDS = 12
 
 Series = tuple[float, ...]  # the coefficients of 1, u, u², ...
 
@@ -63,23 +68,23 @@ class _Vanishing(NamedTuple):
         return multiply([self.rest, total])
 
 
-def with_limits(expression: Expr) -> Expr:
+def with_limits(expression: Expr, model: Model) -> Expr:
     """The expression with every removable 0/0 that is recognised taken out of it."""
     if not expression.args or type(expression) is nodes.Element:
         return expression
-    typed = nodes.with_arguments(expression, [with_limits(arg) for arg in expression.args])
+    typed = nodes.with_arguments(expression, [with_limits(arg, model) for arg in expression.args])
     if type(typed) is Mul and any(map(nodes.is_divisor, typed.args)):
-        return _product_with_limit(typed)
+        return _product_with_limit(typed, model)
     return typed
 
 
-def _product_with_limit(product: Expr) -> Expr:
-    factors = [(factor, power, _vanishing(factor)) for factor, power in _factors(product, 1)]
+def _product_with_limit(product: Expr, model: Model) -> Expr:
+    factors = [(each, power, _vanishing(each)) for each, power in _opened_factors(product, model)]
     zeros = [zero for _, _, zero in factors if zero]
     if not zeros:
         return product
 
-    algebra = _Algebra()
+    algebra = _Algebra(model)
     in_zeros = set().union(*(algebra.atoms_of(zero.u) for zero in zeros))
     cancelling: list[tuple[Expr, int]] = []
     kept: list[Expr] = []
@@ -101,6 +106,18 @@ def _product_with_limit(product: Expr) -> Expr:
     conditions = list(dict.fromkeys(zero.is_small for zero in zeros))
     is_near = nodes.Or(*conditions) if len(conditions) > 1 else conditions[0]
     return nodes.If(is_near, multiply([left, *kept]), product)
+
+
+def _opened_factors(product: Expr, model: Model) -> Iterator[tuple[Expr, int]]:
+    """As `_factors`, but a name gives way to its definition if that has a factor that vanishes."""
+    for factor, power in _factors(product, 1):
+        definition = written_out(model, factor) if nodes.is_reference(factor) else None
+        inner = [] if definition is None else list(_factors(definition, power))
+        # A definition that is a quotient gets its own limit.
+        if any(_vanishing(each) for each, _ in inner) and all(sign == power for _, sign in inner):
+            yield from inner
+        else:
+            yield factor, power
 
 
 def _factors(expression: Expr, power: int) -> Iterator[tuple[Expr, int]]:
@@ -170,10 +187,19 @@ def _exponential(term: Expr) -> tuple[Expr, Counter[Expr]]:
     return add(exponents), Counter(others)
 
 
+def _is_plain(expression: Expr) -> bool:
+    """Whether this is a little arithmetic, such as (V + 55)/10."""
+    operations = [node for node in nodes.walk(expression) if node.args]
+    allowed = (Add, Mul, nodes.Element)
+    is_arithmetic = all(type(node) in allowed or nodes.is_divisor(node) for node in operations)
+    return is_arithmetic and sum(len(node.args) for node in operations) <= _MOST_PLAIN_OPERANDS
+
+
 class _Algebra:
     """Exact rational functions, in which whatever is no arithmetic is an unknown of its own."""
 
-    def __init__(self) -> None:
+    def __init__(self, model: Model) -> None:
+        self._model = model
         self._unknowns: dict[Expr, Expr] = {}
 
     def atoms_of(self, expression: Expr) -> set[Expr]:
@@ -181,10 +207,10 @@ class _Algebra:
 
     def cancelled(self, factors: list[tuple[Expr, int]]) -> Expr | None:
         """The product of the powers in lowest terms; None if no zero cancels."""
-        if sum(1 for factor, _ in factors for _ in nodes.walk(factor)) > _MOST_NODES:
-            return None
         top = Mul(*(self._exact(factor) ** power for factor, power in factors if power > 0))
         bottom = Mul(*(self._exact(factor) ** -power for factor, power in factors if power < 0))
+        if sympy.count_ops(top) + sympy.count_ops(bottom) > _MOST_OPERATIONS:
+            return None
         numerators = [sympy.expand(side.as_numer_denom()[0]) for side in (top, bottom)]
         if 0 in numerators or (top / bottom).has(sympy.zoo, sympy.nan):
             return None
@@ -192,15 +218,20 @@ class _Algebra:
             return None
         return self._tree(sympy.factor(top / bottom))
 
-    def _exact(self, expression: Expr) -> Expr:
+    def _exact(self, expression: Expr, names: int = 0) -> Expr:
+        """`names` counts the definitions that were written out on the way here."""
         kind = type(expression)
         args = expression.args
         if expression.is_Number:
             return sympy.Rational(repr(float(expression)))  # 0.1 is a tenth
         if kind in (Add, Mul):
-            return kind(*map(self._exact, args))
+            return kind(*(self._exact(arg, names) for arg in args))
         if nodes.is_divisor(expression) or (_is_low_power(expression) and not args[0].args):
-            return self._exact(args[0]) ** args[1]
+            return self._exact(args[0], names) ** args[1]
+        if nodes.is_reference(expression) and names < _DEEPEST_NAME:
+            definition = written_out(self._model, expression)
+            if definition is not None and _is_plain(definition):
+                return self._exact(definition, names + 1)
         # Numbered names fix the order of SymPy's terms, and so the generated text.
         return self._unknowns.setdefault(expression, sympy.Symbol(f"x{len(self._unknowns):03}"))
 

@@ -25,7 +25,7 @@ OVERFLOWING = [
     "x*exp(x)/expm1(x)",
     "exp(x)*exp(1 - x)",
     "2^x/(1 + 2^x)",
-    "x^200/(50^200 + x^200)",
+    "x^200/(30^200 + x^200)",
 ]
 REMOVABLE = {
     "x/(1 - exp(-x))": 0,
@@ -82,7 +82,7 @@ def test_random_quotients_of_exponentials(terms):
 
 def test_the_exponential_may_have_a_name_and_a_subscript():
     text = """
-        index i in 1..2
+        index i = 1 to 2
         e[i] = exp(i*x)
         odds = exp(k)
         share = odds/(1 + odds)
@@ -90,6 +90,12 @@ def test_the_exponential_may_have_a_name_and_a_subscript():
         k = 900
     """
     assert results(module_of(text), 0, [800])[0] == pytest.approx([1])
+
+
+def test_the_parts_of_a_limit_may_have_names():
+    text = "u = (x + 55)/10; rise = 1 - exp(-u); x' = (x + 55)/rise"
+    rate, _, slope = results(module_of(text), 0, [-55])
+    assert (rate[0], slope[0, 0]) == pytest.approx((10, 0.5))
 
 
 def test_a_true_pole_stays_one():

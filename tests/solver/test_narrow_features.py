@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 import fracdsl
+from fracdsl.codegen.modules import module_from_source, source_of
 from tests.solver.hunt import verdict
 from tests.support import error, module_of, solve
 
@@ -54,9 +55,7 @@ def test_repeated_pulses_in_a_sweep():
 
 
 def test_repeated_pulses_in_a_module_of_format_1():
-    module = fracdsl.codegen.modules.module_from_source(
-        fracdsl.codegen.modules.source_of(module_of(DOSES)).replace("FORMAT = 2", "FORMAT = 1")
-    )
+    module = module_from_source(source_of(module_of(DOSES)).replace("FORMAT = 2", "FORMAT = 1"))
     assert fracdsl.solve(module, times=[1825])["S"][0] == pytest.approx(82.0849986)
 
 
@@ -68,7 +67,7 @@ def test_a_window_at_the_top_of_a_curve():
 
 def test_windows_in_a_family_with_an_exception():
     text = """
-        index i in 1..3
+        index i = 1 to 3
         c[i]' = i
         x[i]' = if(50 < c[i] < 50.06, 1, 0)
         x[2]' = 0

@@ -7,6 +7,7 @@ part has such a *boundary* at every whole number, and any other has one at 0.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,9 @@ _OVERSHOOT = 0.25
 # An end is probed if a value there is closer to 0 than this share of its value at the next point.
 _CLOSE = 0.3
 # The most searches in one step. Many more are groups that cross together, or rounding about 0.
-_MOST_SEARCHES = 32
+_MOST_SEARCHES = 64
+# Of many boundaries between two points, this many are searched: those of one whole turn of a wave.
+_A_TURN = 4
 
 # For `_bisect`. The split is not a half, so that a symmetric step does not hit a boundary at once.
 _SPLIT = 0.47
@@ -35,6 +38,13 @@ _STRAIGHT = 1e-8  # over this share of a step the solution is a straight line, t
 # For `_turning_point`.
 _GRID = 32
 _REFINEMENTS = 24
+
+
+class _Crossing(NamedTuple):
+    row: int  # of the value, in f's results
+    is_whole: bool
+    side: float  # where the value comes from
+    passed: int  # how many other boundaries it passes first
 
 
 @jit
@@ -123,8 +133,11 @@ def _probe_value(run: Run, h: float, row: int, is_whole: bool) -> float:
         side = _side(_value_at(work, row, point), is_whole)
         if math.isnan(side):
             continue
-        if abs(side - last_side) > 0.0 and worst <= 1.0:
-            worst = max(worst, _bisect(run, h, row, is_whole, last_x, _POINTS[point], last_side))
+        crossed = abs(side - last_side) if is_whole else abs(side - last_side) / 2
+        for passed in range(_A_TURN):
+            if passed < crossed and worst <= 1.0:
+                crossing = _Crossing(row, is_whole, last_side, passed)
+                worst = max(worst, _bisect(run, h, crossing, last_x, _POINTS[point]))
         last_x = _POINTS[point]
         last_side = side
 
@@ -138,18 +151,16 @@ def _probe_value(run: Run, h: float, row: int, is_whole: bool) -> float:
         worst = max(worst, probe(run, h, x))
         side = _side(work.probes.results[row], is_whole)
         if abs(side - last_side) > 0.0 and worst <= 1.0:
-            worst = max(worst, _bisect(run, h, row, is_whole, last_x, x, last_side))
+            worst = max(worst, _bisect(run, h, _Crossing(row, is_whole, last_side, 0), last_x, x))
     return worst
 
 
 @jit
-def _bisect(
-    run: Run, h: float, row: int, is_whole: bool, inside: float, outside: float, side: float
-) -> float:
+def _bisect(run: Run, h: float, crossing: _Crossing, inside: float, outside: float) -> float:
     """Close in on a crossing, with a probe at each split, and return their worst error.
 
-    The value is on `side` at the share `inside` of the step, and not at the share `outside`. The
-    last splits are of the states themselves, since a state of 1e9 may meet a feature 1e-9 wide.
+    It lies between the shares `inside` and `outside` of the step. The last splits are of the states
+    themselves, since a state of 1e9 may meet a feature that is 1e-9 wide.
     """
     work = run.work
     probes = work.probes
@@ -168,7 +179,8 @@ def _bisect(
         worst = max(worst, probe(run, h, x))
         if worst > 1.0:
             break
-        if _side(probes.results[row], is_whole) == side:
+        side = _side(probes.results[crossing.row], crossing.is_whole)
+        if abs(side - crossing.side) <= crossing.passed:
             inside = x
             replaced = probes.inside
         else:
