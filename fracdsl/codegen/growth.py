@@ -30,10 +30,8 @@ class Growths:
         self._layout = layout
         self._by_name: dict[str, Growth] = {}
         for clause in layout.model.definitions:  # each comes after those that it uses
-            # A quotient that is guarded itself stays a name.
-            if self.definition(clause.target) is not None and not self.may_cancel(
-                clause.expression
-            ):
+            is_guarded_itself = self.may_cancel(clause.expression)
+            if not is_guarded_itself and self.definition(clause.target) is not None:
                 self._by_name[nodes.name_of(clause.target)] = self.of(clause.expression)
 
     def definition(self, reference: Expr) -> Expr | None:

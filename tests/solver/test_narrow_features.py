@@ -1,4 +1,4 @@
-"""No pulse, window or pole is stepped over, in time or in the states. All truths are closed forms."""
+"""No pulse, window or pole is stepped over, in time or in the states."""
 
 import math
 

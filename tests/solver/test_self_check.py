@@ -1,4 +1,4 @@
-"""The second solve: it leaves a right answer alone, mends one that it can, and warns of the rest."""
+"""The second solve: it leaves a right answer alone, mends what it can, and warns of the rest."""
 
 import numpy as np
 import pytest
