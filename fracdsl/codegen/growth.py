@@ -47,7 +47,8 @@ class Growths:
             nodes.is_divisor(factor) and growth >= Growth.POWER
             for factor, growth in zip(factors, growths, strict=True)
         )
-        return is_saturating or growths.count(Growth.EXPONENTIAL) > 1
+        varying = [growth for growth in growths if growth >= Growth.POWER]
+        return is_saturating or (Growth.EXPONENTIAL in varying and len(varying) > 1)
 
     def of(self, expression: Expr) -> Growth:
         kind = type(expression)

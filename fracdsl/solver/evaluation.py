@@ -65,7 +65,9 @@ def evaluate(problem: Problem, t: float, y: Floats, results: Floats) -> bool:
 def differentiate(problem: Problem, t: float, y: Floats, linearisation: Linearisation) -> None:
     """Fill in the Jacobian and its spans, given the results at the same point.
 
-    An entry that is not finite, such as the derivative of √y at 0, is set to 0.
+    An entry that is not finite at a state of 0, such as the derivative of √y, is set to 0. At any
+    other state a part of its formula has overflowed, as in that of 1/(1 + K/y), and differences
+    are taken instead.
     """
     jacobian = linearisation.jacobian
     spans = linearisation.spans
@@ -80,9 +82,19 @@ def differentiate(problem: Problem, t: float, y: Floats, linearisation: Linearis
     if problem.differentiate:
         operands = (y, problem.context, linearisation.results, linearisation.row_addresses)
         call(problem.differentiate, t, operands)
-    else:
-        _take_differences(problem, t, y, linearisation)
+        if not _find_spans(y, linearisation):
+            return
+    _take_differences(problem, t, y, linearisation)
+    _find_spans(y, linearisation)
 
+
+@jit
+def _find_spans(y: Floats, linearisation: Linearisation) -> bool:
+    """Fill in the spans, and set what is not finite to 0. Returns whether that was an overflow."""
+    jacobian = linearisation.jacobian
+    spans = linearisation.spans
+    n = len(y)
+    has_overflowed = False
     for i in range(n):
         row = jacobian[i]
         first = last = i
@@ -94,7 +106,10 @@ def differentiate(problem: Problem, t: float, y: Floats, linearisation: Linearis
         spans[i, 1] = last + 1
         row = row[first : last + 1]
         for j in range(len(row)):
-            row[j] = row[j] if abs(row[j]) < math.inf else 0.0
+            is_finite = abs(row[j]) < math.inf
+            has_overflowed |= not is_finite and y[first + j] != 0.0
+            row[j] = row[j] if is_finite else 0.0
+    return has_overflowed
 
 
 @jit

@@ -1,9 +1,10 @@
 """Hunts for silent errors of the solver: `python -m tests.solver.hunt FIRST_SEED COUNT`.
 
 The truth is SciPy on a tiny step at order 1, and a plain predictor-corrector with the whole memory
-at other orders. Each is run twice, and its own error widens the bar.
+at other orders. Each is run on two grids, and its own error widens the bar.
 """
 
+import itertools
 import math
 import sys
 import warnings
@@ -14,12 +15,14 @@ from scipy.integrate import odeint
 
 import fracdsl
 from tests.solver.hunted_models import hunted_model
-from tests.support import error, module_of
+from tests.support import error, module_of, quietly
 
 BAR = 1e-5
 REPORTED = 10  # intervals of the span
 # A truth that is itself this uncertain could hide a missed pulse, and decides nothing.
-MOST_UNCERTAIN = 0.05
+MOST_UNCERTAIN = 0.02
+# Across a jump two grids can agree by luck, so finer ones settle a dispute.
+FINENESSES = (1, 2, 5, 9)
 
 
 def by_scipy(model, fineness):
@@ -31,7 +34,7 @@ def by_scipy(model, fineness):
         times,
         tfirst=True,
         full_output=True,
-        rtol=1e-10 / fineness**2,
+        rtol=1e-10 / fineness,
         atol=1e-14 * np.array([size, 1e-9 * size, size, size, 1, 1]),
         hmax=model.end * model.narrowest / (2 * fineness),
         mxstep=200_000,
@@ -82,18 +85,20 @@ def verdict(seed):
         return "warned", str(caught[0].message)
 
     truth, measure = (by_scipy, error) if model.order == 1 else (by_whole_memory, of_peak)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            coarse, fine = truth(model, 1), truth(model, 2)
-        except OverflowError:
-            return "undecided", "the truth overflows"
-        uncertainty = measure(coarse, fine)
+    finer = (quietly(truth, model, fineness) for fineness in FINENESSES)
+    try:
+        for coarse, fine in itertools.pairwise(finer):
+            uncertainty = measure(coarse, fine)
+            errors = measure(plain.y, fine), measure(checked.y, fine)
+            is_right = max(errors) <= BAR + 5 * uncertainty
+            if is_right and uncertainty < MOST_UNCERTAIN:
+                break
+    except OverflowError:
+        return "undecided", "the truth overflows"
     if not uncertainty < MOST_UNCERTAIN:
         return "undecided", f"the truth is uncertain by {uncertainty:.1e}"
-    errors = measure(plain.y, fine), measure(checked.y, fine)
     details = f"order {model.order}: {errors[0]:.1e}, checked {errors[1]:.1e}, ± {uncertainty:.1e}"
-    return "right" if max(errors) <= BAR + 5 * uncertainty else "WRONG", details
+    return "right" if is_right else "WRONG", details
 
 
 if __name__ == "__main__":

@@ -127,8 +127,17 @@ class _Draw:
     def saturating(self, state, most, size):
         """An outflow that keeps its pace until next to nothing is left."""
         half = size * self.log_uniform(1e-12 if self.order == 1 else 1e-3, 0.1)
-        power = self.random.choice(["", "", "^2"])
-        form = f"{most:.4g}*@{power}/({half}{power} + @{power})"
+        form = self.random.choice(
+            [
+                f"@/({half} + @)",
+                f"@/({half} + @)",
+                f"@^2/({half}^2 + @^2)",
+                f"min(1, @/{half})",
+                f"tanh(@/{half})",
+                f"(-expm1(-@/{half}))",
+            ]
+        )
+        form = f"{most:.4g}*{form}"
         return _Term(form.replace("@", state), form.replace("@", f"max({state}, 0)"))
 
     def times_state(self, state):

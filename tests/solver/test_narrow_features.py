@@ -87,6 +87,18 @@ def test_a_saturating_outflow_stops_at_nothing(log_size, log_half, span, order):
         assert solution["V"] + solution["S"] == pytest.approx(size, rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    "share", ["min(1, S/K)", "(1 - exp(-S/K))", "tanh(S/K)", "1/(1 + K/S)", "S/sqrt(S^2 + K^2)"]
+)
+def test_other_ways_to_saturate(share):
+    """Newton's iteration flies off across the bend, and must not be taken to have converged."""
+    for half in np.geomspace(1e-9, 1e-3, 13):
+        solution = solve(f"S' = -100*{share}; K = 1; S(0) = 1000", params={"K": half}, until=100)
+        assert solution["S"] == pytest.approx(
+            np.maximum(1000 - 100 * solution.t, 0), abs=20 * half + 1e-8
+        )
+
+
 def test_michaelis_menten_elimination_follows_lamberts_function():
     solution = solve(SATURATING, params={"K": 0.002}, until=1.2)
     exact = 0.002 * lambertw(500 * np.exp(500 * (1 - solution.t))).real

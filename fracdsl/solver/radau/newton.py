@@ -36,6 +36,9 @@ _MOST_ITERATIONS = 12
 _MOST_DIAGONAL_ITERATIONS = 24  # they are cheaper, and converge more slowly
 # The first correction is the whole change, so the second over the first understates θ.
 _LEAST_FIRST_RATE = 0.5
+# Across a kink of f the iteration may fly off and fall back. The ratio to that wild correction is
+# next to 0, and would let a large one pass as the last.
+_LEAST_RATE = 1e-4
 # While a correction is still this share of a state's size, as when an inflow works its way down a
 # chain of empty compartments, θ does not predict the later corrections.
 _SETTLED = 0.05
@@ -73,7 +76,7 @@ def solve_stages(run: Run, h: float) -> bool:
         if size == math.inf:
             return False
 
-        theta = size / last_size
+        theta = max(size / last_size, _LEAST_RATE)
         if iteration == 1:
             theta = max(theta, _LEAST_FIRST_RATE)
         if iteration > 0 and (size == 0.0 or size * theta <= _ALLOWED_ERROR * (1.0 - theta)):
