@@ -16,6 +16,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_TAB_SUFFIXES = (".tsv", ".tab")
+TABLE_SUFFIXES = (".csv", *_TAB_SUFFIXES)
 
 
 def read_bytes(path: Path, limit: int = -1) -> bytes:
@@ -123,3 +125,8 @@ def is_file(path: Path) -> bool:
 def table_path(folder: Path, written: str) -> Path:
     """The path of a table that a model in `folder` names. Backslashes separate on any system."""
     return folder / written.replace("\\", "/")
+
+
+def separator_for(path: str | os.PathLike[str]) -> str:
+    """What stands between the cells of a table that is written under this name."""
+    return "\t" if Path(path).suffix.lower() in _TAB_SUFFIXES else ","

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from fracdsl.cli.console import show_diagnostics
 from fracdsl.cli.options import ModelArgument, output_option
-from fracdsl.cli.output import check_targets, file_of, write
+from fracdsl.cli.output import check_targets, file_of, refuse_table_name, write
 from fracdsl.errors import FracError
 
 
@@ -23,6 +23,7 @@ def compile(
     module, diagnostics = load_compiled(model)
     show_diagnostics(diagnostics)
     output = output or _importable(Path(model).stem) + ".py"
+    refuse_table_name(output, "a Python module")
     check_targets(output)
     path = file_of(output)
     if path is not None and is_someones_work(path):

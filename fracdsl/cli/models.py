@@ -7,9 +7,16 @@ from typing import Annotated
 import typer
 
 from fracdsl.cli.options import JsonOption, output_option
-from fracdsl.cli.output import STANDARD_OUTPUT, check_targets, file_of, json_text, write
+from fracdsl.cli.output import (
+    STANDARD_OUTPUT,
+    check_targets,
+    file_of,
+    json_text,
+    refuse_table_name,
+    write,
+)
 from fracdsl.errors import FracError, UsageError
-from fracdsl.files import is_file, read_bytes
+from fracdsl.files import is_file, read_bytes, separator_for
 from fracdsl.names import did_you_mean
 from fracdsl.presentation.text.table import table_lines
 from fracdsl.resources import MODELS, bundled_models
@@ -35,7 +42,12 @@ def models(
         _list(as_json)
         return
 
-    text = _find(name).read_text(encoding="utf-8")
+    source = _find(name)
+    text = source.read_text(encoding="utf-8")
+    if source.suffix == ".frac":
+        refuse_table_name(output, "the model")
+    else:
+        text = _with_separator(text, separator_for(output or STANDARD_OUTPUT))
     if output is not None or not as_json:
         _copy(text, output or STANDARD_OUTPUT)
     if as_json:
@@ -68,6 +80,12 @@ def _find(name: str) -> Path:
     if found is None:
         raise FracError(f"no bundled model is named {name}.{did_you_mean(name, bundled)}")
     return found
+
+
+def _with_separator(table: str, separator: str) -> str:
+    """A bundled CSV table with this separator between its cells. Comments stay as they are."""
+    lines = table.splitlines(keepends=True)
+    return "".join(line if line.startswith("#") else line.replace(",", separator) for line in lines)
 
 
 def _copy(text: str, output: str) -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 from fracdsl.cli.console import notice
 from fracdsl.errors import UsageError
-from fracdsl.files import check_parent, replacing
+from fracdsl.files import TABLE_SUFFIXES, check_parent, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,6 +51,15 @@ def check_targets(
         check_parent(target)
         if model is not None and is_same_file(target, Path(model)):
             raise UsageError(f"{target} is the model. Give the output another name.")
+
+
+def refuse_table_name(output: str | None, product: str) -> None:
+    """Raise if `-o` names a table, though the command writes `product`, which is none."""
+    if Path(output or "").suffix.lower() in TABLE_SUFFIXES:
+        raise UsageError(
+            f"-o writes {product}, so {output} is a wrong name for it. "
+            "For a table of the solution, use: fracdsl run"
+        )
 
 
 def is_same_file(one: Path, other: Path) -> bool:

@@ -36,6 +36,7 @@ from fracdsl.cli.output import (
     write_figure,
 )
 from fracdsl.errors import FracError, SolveError, UsageError
+from fracdsl.files import separator_for
 from fracdsl.presentation.text import solution as text
 from fracdsl.progress import ProgressDisplay
 from fracdsl.values import split_items
@@ -114,7 +115,7 @@ def run(
 
     if output is not None:
         with opened(output) as file:
-            text.write_csv(file, solutions, variation)
+            text.write_csv(file, solutions, variation, separator_for(output))
     elif not as_json:
         _print_summary(solutions, variation, has_times=times is not None or points is not None)
     if figure is not None and plot is not None:

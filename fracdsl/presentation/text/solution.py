@@ -75,7 +75,7 @@ def _table(header: list[str], by_run: Iterable[Rows], varied: Varied, names_firs
     return "\n".join(table_lines(rows, side + side + RIGHT))
 
 
-def write_csv(file: TextIO, solutions: Sequence[Solution], varied: Varied) -> None:
+def write_csv(file: TextIO, solutions: Sequence[Solution], varied: Varied, separator: str) -> None:
     """Write a row for each time of each solution, at full precision.
 
     Names start with a letter or `_`, so a spreadsheet takes no heading for a formula.
@@ -83,15 +83,15 @@ def write_csv(file: TextIO, solutions: Sequence[Solution], varied: Varied) -> No
     header = _columns(solutions[0])
     if varied is not None:
         header.insert(0, varied[0])
-    csv.writer(file, lineterminator="\n").writerow(header)
+    csv.writer(file, delimiter=separator, lineterminator="\n").writerow(header)
     for run, solution in enumerate(solutions):
-        varied_cell = "" if varied is None else f"{varied[1][run]!r},"
+        varied_cells = [] if varied is None else [varied[1][run]]
         for first in range(0, len(solution.t), _ROWS_AT_ONCE):
             chunk = slice(first, first + _ROWS_AT_ONCE)
             times = solution.t[chunk].tolist()
             rows = solution._table[:, chunk].T.tolist()
             for t, row in zip(times, rows, strict=True):
-                file.write(f"{varied_cell}{t!r},{','.join(map(repr, row))}\n")
+                file.write(separator.join(map(repr, [*varied_cells, t, *row])) + "\n")
 
 
 def solution_json(solution: Solution, errors: Mapping[str, float] | None) -> dict[str, Any]:

@@ -15,12 +15,12 @@ from typing import TextIO, TypeGuard
 import numpy as np
 
 from fracdsl.errors import FracError, UsageError
-from fracdsl.files import check_parent
+from fracdsl.files import TABLE_SUFFIXES, check_parent, separator_for
 from fracdsl.studies.sweeping.storage import PENDING, STATUS_WORDS, Runs
 
 Output = str | os.PathLike[str] | TextIO
 
-_SEPARATORS = {"": ",", ".csv": ",", ".txt": ",", ".tsv": "\t"}  # by the file's suffix
+_SUFFIXES = ("", ".txt", *TABLE_SUFFIXES)
 _CELLS_AT_ONCE = 50_000  # each is a Python object while its row is formatted
 
 
@@ -31,7 +31,7 @@ def check_output(output: object) -> None:
     if not isinstance(output, str | os.PathLike):
         raise UsageError(f"output is a file name or an open text file, not {type(output).__name__}")
     path = Path(output)
-    if path.suffix.lower() not in _SEPARATORS:
+    if path.suffix.lower() not in _SUFFIXES:
         raise UsageError(
             f"the rows are written as CSV, so end the name in .csv or .tsv, not {path.name}"
         )
@@ -45,9 +45,8 @@ def _is_stream(output: object) -> TypeGuard[TextIO]:
 class _StreamSink:
     """The user's open text file, or standard output. It is left open."""
 
-    separator = ","
-
     def __init__(self, stream: TextIO) -> None:
+        self.separator = separator_for(str(getattr(stream, "name", "")))
         self._stream = stream
 
     def append(self, text: str) -> int:
@@ -67,7 +66,7 @@ class _FileSink:
     """A file without a buffer. It is opened at the first row, so an older file lasts till then."""
 
     def __init__(self, path: Path) -> None:
-        self.separator = _SEPARATORS[path.suffix.lower()]
+        self.separator = separator_for(path)
         self._path = path
         self._file: io.FileIO | None = None
 
