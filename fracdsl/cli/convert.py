@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fracdsl.cli.console import load_model
+from fracdsl.cli.conversions import protect_edits, with_checksum
 from fracdsl.cli.options import output_option
 from fracdsl.cli.output import check_targets, file_of, is_same_file, write
 from fracdsl.errors import FracError, ModelError, UsageError
-from fracdsl.files import is_file, read_bytes
+from fracdsl.files import read_bytes
 from fracdsl.resources import find_model
 
 if TYPE_CHECKING:
@@ -50,7 +51,8 @@ def convert(
         raise UsageError(f"{file} is the input. Give the output another name.")
     check_targets(output)
 
-    if _is_sbml(path):
+    is_sbml = _is_sbml(path)
+    if is_sbml:
         if suffix in _SBML:
             raise UsageError(f"{source} is SBML already. Convert it to .frac or .tex.")
         from fracdsl.formats.sbml.importing import from_sbml
@@ -61,9 +63,16 @@ def convert(
     else:
         model = load_model(source)
 
+    text = _text(model, suffix)
+    if suffix == _FRAC and is_sbml:
+        text = with_checksum(text)
     if suffix == _FRAC and file is not None:
-        _check_frac_target(model, file)
-    write(output, _text(model, suffix))
+        if model.tables and not _finds_its_tables(model, file):
+            raise FracError(
+                f"the model's tables would not be found from {file}. Copy them there first."
+            )
+        protect_edits(file, text)
+    write(output, text)
 
 
 def _find_input(source: str) -> Path:
@@ -100,19 +109,6 @@ def _text(model: Model, suffix: str) -> str:
     return model.source
 
 
-def _check_frac_target(model: Model, file: Path) -> None:
-    """Raise if the model would lose its tables at `file`, or would replace someone's work."""
-    if model.tables and not _finds_its_tables(model, file):
-        raise FracError(
-            f"the model's tables would not be found from {file}. Copy them there first."
-        )
-    if _is_someones_work(file, model.source):
-        raise FracError(
-            f"{file} exists, and convert did not write it. "
-            "Remove it, or give the output another name."
-        )
-
-
 def _finds_its_tables(model: Model, file: Path) -> bool:
     """Whether the model, if it were saved as `file`, would read the same tables."""
     from fracdsl.language.loading import parse_model
@@ -121,16 +117,3 @@ def _finds_its_tables(model: Model, file: Path) -> bool:
         return parse_model(model.source, str(file), file.parent).tables == model.tables
     except ModelError:
         return False
-
-
-def _is_someones_work(file: Path, text: str) -> bool:
-    """Whether `file` holds a model that is neither `text` nor the result of an earlier import.
-
-    A model back from SBML has lost its comments, indices and claims, so it must not replace the
-    original. Any file with an `=` in it counts as a model.
-    """
-    from fracdsl.formats.sbml import HEADING
-
-    old = read_bytes(file) if is_file(file) else b""
-    is_a_model = b"=" in old
-    return is_a_model and old != text.encode() and not old.startswith(HEADING.encode())

@@ -55,10 +55,24 @@ def test_replaces_a_conversion_but_not_a_model_that_someone_wrote(cli, sbml):
     Path("out.frac").write_text("# Converted from old.xml.\nx' = -x")
     assert cli("convert", "decay.xml", "-o", "out.frac").code == 0
     assert fracdsl.load("out.frac").states == ("A", "B")
-    Path("out.frac").write_text("x' = -x  # mine")
+    assert Path("out.frac.bak").read_text() == "# Converted from old.xml.\nx' = -x"
+    for mine in ("x' = -x  # mine", "S -> I : beta*S*I"):
+        Path("out.frac").write_text(mine)
+        result = cli("convert", "decay.xml", "-o", "out.frac")
+        assert result.code == 1 and "convert did not write it" in result.err
+        assert Path("out.frac").read_text() == mine
+
+
+def test_replaces_its_own_file_only_until_that_is_edited(cli, sbml):
+    Path("other.xml").write_text(decay().text())
+    assert cli("convert", "other.xml", "-o", "out.frac").code == 0
+    assert cli("convert", "decay.xml", "-o", "out.frac").code == 0
+    edited = Path("out.frac").read_text() + "total = A + B\n"
+    Path("out.frac").write_text(edited)
     result = cli("convert", "decay.xml", "-o", "out.frac")
-    assert result.code == 1 and "convert did not write it" in result.err
-    assert Path("out.frac").read_text() == "x' = -x  # mine"
+    assert result.code == 1 and "has been edited" in result.err
+    assert Path("out.frac").read_text() == edited
+    assert not Path("out.frac.bak").exists()
 
 
 @pytest.mark.parametrize("output", ["decay.xml", "./decay.xml", "link.frac"])
