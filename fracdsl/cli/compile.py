@@ -1,14 +1,27 @@
 """`fracdsl compile`."""
 
-import re
+import keyword
 import sys
+import unicodedata
 from pathlib import Path
 from typing import Annotated
 
-from fracdsl.cli.console import show_diagnostics
+from fracdsl.cli.console import notice, show_diagnostics
 from fracdsl.cli.options import ModelArgument, output_option
 from fracdsl.cli.output import check_targets, file_of, refuse_table_name, write
 from fracdsl.errors import FracError
+
+# A generated module of one of these names would hide what it, or its user, has to import.
+_NEEDED_PACKAGES = {
+    "fracdsl",
+    "llvmlite",
+    "matplotlib",
+    "numba",
+    "numpy",
+    "pandas",
+    "scipy",
+    "sympy",
+}
 
 
 def compile(
@@ -32,11 +45,18 @@ def compile(
             "Choose another name with -o, or remove it."
         )
     write(output, source_of(module))
+    if path is not None and path.suffix == ".py" and _importable(path.stem) != path.stem:
+        notice(
+            f"warning: `import {path.stem}` will not give this module. "
+            f"Name it {_importable(path.stem)}.py."
+        )
 
 
 def _importable(stem: str) -> str:
-    """The stem as an identifier that hides no module of the standard library."""
-    name = re.sub(r"\W", "_", stem)
-    if name.isidentifier() and name not in sys.stdlib_module_names:
-        return name
-    return f"model_{name}"
+    """The stem as a name that `import` takes, and that hides no other module."""
+    normal = unicodedata.normalize("NFKC", stem)  # as Python does with the name after `import`
+    name = "".join(letter if f"_{letter}".isidentifier() else "_" for letter in normal)
+    is_taken = name in sys.stdlib_module_names or name in _NEEDED_PACKAGES or name == "__main__"
+    if is_taken or keyword.iskeyword(name) or not name.isidentifier():
+        return f"model_{name}"
+    return name
