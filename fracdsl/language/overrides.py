@@ -50,7 +50,10 @@ def covered_elements(rule: Rule, variable: Variable) -> Integers:
 def resolve_overrides(
     rules: Sequence[Rule], variable: Variable, context: Context
 ) -> list[ActiveRule]:
-    """The rules that hold for at least one element, in their given order. Clashes are reported."""
+    """The rules that hold for at least one element, in their given order. Clashes are reported.
+
+    A rule that is overridden everywhere is left out, though its bounds still count.
+    """
     # The orders of equations clash only where the equations do, and that is reported for the state.
     from_equations = any(type(rule.statement) is Equation for rule in rules)
     reports_clashes = not (variable.kind == "order" and from_equations)

@@ -11,6 +11,7 @@ from fracdsl.language.constants import Environment, evaluate
 from fracdsl.language.expressions import Translator
 from fracdsl.language.overrides import ActiveRule, covered_elements
 from fracdsl.language.report import RejectedError, Report
+from fracdsl.language.rules import Rule
 from fracdsl.language.syntax import Node
 from fracdsl.model import Variable
 from fracdsl.symbolic import domains
@@ -19,16 +20,20 @@ _UNBOUNDED = (-math.inf, math.inf)
 
 
 def as_parameter(
-    variable: Variable, rules: Sequence[ActiveRule], constants: Environment, translator: Translator
+    variable: Variable,
+    rules: Sequence[ActiveRule],
+    written: Sequence[Rule],
+    constants: Environment,
+    translator: Translator,
 ) -> Variable:
-    """The variable as a parameter, with the values and bounds that its rules give."""
+    """The variable as a parameter, with the values of `rules` and the bounds of all `written` ones."""
     is_given_scalar = bool(rules) and not variable.indices
     parameter = replace(
         variable,
         kind="parameter",
         values=evaluate_rules(variable, rules, constants, translator.report),
         written=rules[0].rule.expression if is_given_scalar else None,
-        bounds=_bounds_by_element(variable, rules, translator),
+        bounds=_bounds_by_element(variable, written, translator),
     )
     if parameter.bounds:
         for rule in rules:
@@ -51,19 +56,22 @@ def evaluate_rules(
 
 
 def _bounds_by_element(
-    variable: Variable, rules: Sequence[ActiveRule], translator: Translator
+    variable: Variable, rules: Sequence[Rule], translator: Translator
 ) -> dict[int, tuple[float, float]]:
     """The (low, high) bounds of each element that has any, by its flat position.
 
     The bounds of a general rule also hold for an element that is overridden without any.
     """
     bounds: dict[int, tuple[float, float]] = {}
-    most_general_first = sorted(rules, key=lambda rule: -len(rule.active))
-    for rule, _ in most_general_first:
+    most_general_first = sorted(
+        rules, key=lambda rule: (-rule.scope.size, -len(rule.scope.indices))
+    )
+    for rule in most_general_first:
         if rule.bounds is not None:
             with contextlib.suppress(RejectedError):
                 interval = _interval(rule.bounds, translator)
-                bounds |= dict.fromkeys(covered_elements(rule, variable).tolist(), interval)
+                elements = covered_elements(rule, variable)
+                bounds |= dict.fromkeys(elements[elements >= 0].tolist(), interval)
     return bounds
 
 

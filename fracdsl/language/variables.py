@@ -109,19 +109,22 @@ class _SystemBuilder:
         elif variable.owner is not None:
             variable = self._define_companion(variable, rules)
         else:
-            variable = self._define_by_formula(variable, rules)
+            variable = self._define_by_formula(variable, rules, written)
         self.system.variables[variable.name] = variable
 
-    def _define_by_formula(self, variable: Variable, rules: list[ActiveRule]) -> Variable:
+    def _define_by_formula(
+        self, variable: Variable, rules: list[ActiveRule], written: list[Rule]
+    ) -> Variable:
         """The variable as an output, a parameter or a derived value.
 
-        Unless it is a parameter, its clauses are added to the system.
+        Unless it is a parameter, its clauses are added to the system. `written` also has the rules
+        that are overridden everywhere.
         """
         if self._context.symbols.is_function_of_time(variable.name):
             variable = replace(variable, kind="output")
         elif all(is_constant(rule.expression, self._constants) for rule, _ in rules):
-            return as_parameter(variable, rules, self._constants, self._translator)
-        for rule, _ in rules:
+            return as_parameter(variable, rules, written, self._constants, self._translator)
+        for rule in written:
             if rule.bounds is not None:
                 help = f"{variable.name} follows from other names. Give those the bounds."
                 self._report.add("E309", rule.bounds, "only a parameter can have bounds", help)

@@ -1,5 +1,8 @@
 """What the compiler makes says what it is, and whose, without its name being taken apart."""
 
+import pytest
+
+from fracdsl.errors import ModelError
 from fracdsl.language.loading import parse_model
 
 MODEL = """
@@ -36,3 +39,13 @@ def test_only_a_list_inside_an_expression_stays_as_hidden_data():
     model = parse_model(MODEL)
     (data,) = [model.variables[name] for name in model.variables if model.is_hidden(name)]
     assert (data.origin, data.values) == ("data", (1, 2))
+
+
+def test_a_familys_bounds_hold_when_every_element_has_its_own_value():
+    family = "index i = child, adult\nS' = -sum(i, p[i])*S\np[i] = 0.5 in [0, 1]\n"
+    model = parse_model(family + "p[child] = 0.2, p[adult] = 3 in [0, 5]")
+    assert model.variables["p"].bounds == {0: (0, 1), 1: (0, 5)}
+    with pytest.raises(ModelError, match="outside its bounds"):
+        parse_model(family + "p[child] = 0.2, p[adult] = 3")
+    with pytest.raises(ModelError, match="only a parameter"):
+        parse_model(family + "p[child] = q, p[adult] = 2*q")
