@@ -37,6 +37,11 @@ class Diagnostic:
     def severity(self) -> str:
         return _SEVERITIES[self.code[0]]
 
+    @property
+    def is_always_shown(self) -> bool:
+        """False for the notice of a missing slope, which a solve gives itself if none is set."""
+        return self.code != "N001"
+
     def __str__(self) -> str:
         place = f"{self.file}:{self.line}:{self.column}"
         lines = [f"{place}: {self.severity} {self.code}: {self.message}"]

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from fracdsl.model import Model
 
 # Diagnostics that `run` and `fit` do not print. Missing values and initial slopes (N001) may yet be
-# set or fitted, so the solve reports those that it lacks. N002, a replaced flow, is just left out.
-SAID_BY_THE_SOLVE = (*MISSING_VALUE_CODES, "N001", "N002")
+# set or fitted, so the solve reports those that it lacks.
+SAID_BY_THE_SOLVE = (*MISSING_VALUE_CODES, "N001")
 # ANSI codes for bold red, yellow and cyan.
 _COLOURS = {"error": "1;31", "warning": "1;33", "notice": "1;36"}
 # The severity that opens a line, or follows a place such as `sir.frac:3:7: `.
@@ -63,8 +63,8 @@ def show_diagnostics(diagnostics: Iterable[Diagnostic], but: Container[str] = ()
 
 
 def show_warnings(diagnostics: Iterable[Diagnostic]) -> None:
-    """Print a model's warnings, and leave its notices to `check`."""
-    show_diagnostics(each for each in diagnostics if each.severity == "warning")
+    """Print a model's warnings, and the notices that no solve would give."""
+    show_diagnostics(each for each in diagnostics if each.is_always_shown)
 
 
 def load_model(name: str) -> Model:

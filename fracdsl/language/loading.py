@@ -57,5 +57,5 @@ def parse_model(text: str, file: str = "<string>", folder: Path = Path()) -> Mod
 
 def _issue_warnings(model: Model) -> None:
     for diagnostic in model.diagnostics:
-        if diagnostic.severity == "warning":
+        if diagnostic.is_always_shown:
             warn(str(diagnostic))
