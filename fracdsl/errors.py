@@ -16,6 +16,7 @@ _EXCERPT_AFTER_FAULT = 30  # the least room that an excerpt leaves for the text 
 _SEVERITIES = {"E": "error", "W": "warning", "N": "notice"}
 # The warnings that a parameter or an initial value is missing, which a setting may yet give.
 MISSING_VALUE_CODES = ("W001", "W002")
+DOUBTFUL_ENCODING = "W010"
 # Inside `collected_warnings`, the list to which `warn` appends. None outside.
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 

@@ -3,10 +3,12 @@
 import codecs
 import contextlib
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from fracdsl.errors import DataError, FracError
+from fracdsl.code_pages import Reading, read_code_page
+from fracdsl.errors import DataError, FracError, warn
 
 # UTF-32's little-endian mark starts with UTF-16's, so UTF-32 is tested first.
 _BYTE_ORDER_MARKS = (
@@ -16,6 +18,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CONTROL_BYTE = re.compile(rb"[\x01-\x06]")  # no text has these
 _TAB_SUFFIXES = (".tsv", ".tab")
 TABLE_SUFFIXES = (".csv", *_TAB_SUFFIXES)
 
@@ -31,21 +34,29 @@ def read_bytes(path: Path, limit: int = -1) -> bytes:
         raise DataError(f"cannot read {path}: {reason}") from None
 
 
-def decode(data: bytes) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with `\\n` for every line end.
+def decode(data: bytes, name: str) -> str:
+    """The text of `decode_quietly`, with a warning about the file `name` if it is in doubt."""
+    text, doubt = decode_quietly(data)
+    if doubt:
+        warn(f"{name} {doubt}. Save it as UTF-8.")
+    return text
+
+
+def decode_quietly(data: bytes) -> Reading:
+    """Decode UTF-8, UTF-16, UTF-32 or a local code page, with `\\n` for every line end.
 
     Raises `UnicodeError` if the bytes are no text.
     """
     encoding = _evident_encoding(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        text, doubt = Reading(data.decode(encoding or "utf-8"))
     except UnicodeDecodeError:
-        if encoding:
+        if encoding or _CONTROL_BYTE.search(data):
             raise
-        text = data.decode("cp1252")
+        text, doubt = read_code_page(data)
     if "\0" in text:
         raise UnicodeError("binary data")
-    return unify_lines(text)
+    return Reading(unify_lines(text), doubt)
 
 
 def _evident_encoding(data: bytes) -> str | None:

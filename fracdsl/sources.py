@@ -2,18 +2,20 @@
 
 from pathlib import Path
 
+from fracdsl.code_pages import Reading
 from fracdsl.errors import Diagnostic, ModelError
-from fracdsl.files import decode, read_bytes
+from fracdsl.files import decode_quietly, read_bytes
 
 # Far more than anyone types. It keeps a wrong file, such as a data set, from holding up the parser.
 _MOST_BYTES = 5 * 2**20
 
 
-def read_source(path: Path) -> str:
+def read_source(path: Path) -> Reading:
+    """The model's text, and any doubt about its encoding."""
     data = read_bytes(path, _MOST_BYTES + 1)
     check_length(len(data), str(path))
     try:
-        return decode(data)
+        return decode_quietly(data)
     except UnicodeError:
         message = "this file is not text, so it is not a .frac model"
         help = "Save the model as plain text."

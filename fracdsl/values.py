@@ -7,13 +7,15 @@
 Each reader takes the option's name, for its error messages.
 """
 
+import datetime
 import math
 import numbers
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from fracdsl.errors import ModelError, UsageError
+from fracdsl.errors import ModelError, UsageError, warn
+from fracdsl.typed_dates import HOW_TO_KEEP_ARITHMETIC, TIME_IS_A_NUMBER, find_dates
 
 # The most values in an evenly spaced list, and runs in a sweep. More would not fit in memory.
 MOST_VALUES = 20_000_000
@@ -29,6 +31,7 @@ class Range(NamedTuple):
 
 def read_number(value: Any, option: str) -> float:
     """A finite float, from a number or from the text of a constant expression."""
+    _check_is_no_date(value, option)
     number = _number(value)
     if not math.isfinite(number):
         has_decimal_comma = isinstance(value, str) and re.search(r"\d,\d", value)
@@ -37,6 +40,22 @@ def read_number(value: Any, option: str) -> float:
             f"{option} needs a number or a constant expression such as 5/750, not {value!r}.{hint}"
         )
     return number
+
+
+def _check_is_no_date(value: Any, option: str) -> None:
+    """Refuse a date, and warn of what may be one."""
+    is_numpy_date = getattr(getattr(value, "dtype", None), "kind", "") == "M"
+    if is_numpy_date or isinstance(value, datetime.date):
+        raise UsageError(f"{option} needs a number, not the date {value}. {TIME_IS_A_NUMBER}")
+    for date in find_dates(value) if isinstance(value, str) else ():
+        if date.is_certain:
+            raise UsageError(
+                f"{option} needs a number, not the date {date.text}. {TIME_IS_A_NUMBER}"
+            )
+        warn(
+            f"in {option}, {date.text} looks like a date, but is read as a number. "
+            f"{HOW_TO_KEEP_ARITHMETIC}"
+        )
 
 
 def read_whole_number(value: Any, option: str, least: int) -> int:
@@ -74,6 +93,9 @@ def _constant_expression(text: str) -> float:
         return math.nan
     if model.parameters != ("given_value",):  # the text uses a name
         return math.nan
+    for diagnostic in model.diagnostics:
+        if diagnostic.code == "W012":  # such as 2-14 for a range
+            warn(f"in {text!r}, {diagnostic.message}. {diagnostic.help}")
     return model.variables["given_value"].values[0]
 
 

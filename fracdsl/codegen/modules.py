@@ -12,7 +12,7 @@ from types import CodeType, ModuleType
 
 from fracdsl import cache
 from fracdsl.codegen.module_format import MARK
-from fracdsl.errors import Diagnostic, UsageError
+from fracdsl.errors import DOUBTFUL_ENCODING, Diagnostic, UsageError
 from fracdsl.files import is_file, read_bytes, table_path
 from fracdsl.model import Model
 from fracdsl.resources import GRAMMAR, find_model
@@ -76,7 +76,8 @@ def load_compiled(name: str | os.PathLike[str]) -> tuple[ModuleType, tuple[Diagn
     While the file and its tables are unchanged, both come from the cache.
     """
     path = find_model(name)
-    stored = cache.read(_cache_key(name, read_source(path)))
+    text, doubt = read_source(path)
+    stored = cache.read(_cache_key(name, text, bool(doubt)))
     if stored:
         table_digests, diagnostics, source, code = marshal.loads(stored)
         if _are_unchanged(path.parent, table_digests):
@@ -91,17 +92,21 @@ def load_compiled(name: str | os.PathLike[str]) -> tuple[ModuleType, tuple[Diagn
     code = _bytecode(source)
     entry = (dict(model.tables), [astuple(each) for each in model.diagnostics], source, code)
     # The key is from the text that was compiled, since the file may have been saved meanwhile.
-    cache.write(_cache_key(name, model.source), marshal.dumps(entry))
+    is_doubtful = any(each.code == DOUBTFUL_ENCODING for each in model.diagnostics)
+    cache.write(_cache_key(name, model.source, is_doubtful), marshal.dumps(entry))
     return module_from_source(source, code), model.diagnostics
 
 
-def _cache_key(name: str | os.PathLike[str], text: str) -> str:
+def _cache_key(name: str | os.PathLike[str], text: str, is_doubtful: bool) -> str:
     """The cache key of a model's module, from the compiler's files, the text and the name.
 
-    The file's name counts since diagnostics and the module's heading show it.
+    The file's name counts since diagnostics and the module's heading show it. A doubtful
+    encoding counts since its warning must go once the same text is saved as UTF-8.
     """
     compiler = cache.fingerprint(*_COMPILER_FILES)
-    return cache.key("module", compiler, GRAMMAR.read_bytes(), os.fspath(name), text)
+    return cache.key(
+        "module", compiler, GRAMMAR.read_bytes(), os.fspath(name), text, str(is_doubtful)
+    )
 
 
 def _are_unchanged(folder: Path, table_digests: dict[str, str]) -> bool:

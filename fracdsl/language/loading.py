@@ -5,9 +5,10 @@ them in `Model.diagnostics`, for callers that show them in their own way.
 """
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
-from fracdsl.errors import UsageError, warn
+from fracdsl.errors import DOUBTFUL_ENCODING, Diagnostic, ModelError, UsageError, warn
 from fracdsl.files import unify_lines
 from fracdsl.language.driver import build_model
 from fracdsl.language.report import Report
@@ -42,7 +43,20 @@ def read_model(source: str | os.PathLike[str]) -> Model:
     path = find_model(source)
     # Messages name a bundled model by its file alone, not by where it is installed.
     file = str(path) if path == Path(source) else path.name
-    return parse_model(read_source(path), file, path.parent)
+    text, doubt = read_source(path)
+    if not doubt:
+        return parse_model(text, file, path.parent)
+
+    lines = enumerate(text.split("\n"), start=1)
+    line = next((number for number, written in lines if not written.isascii()), 1)
+    warning = Diagnostic(
+        DOUBTFUL_ENCODING, f"this file {doubt}", file, line, 1, help="Save it as UTF-8."
+    )
+    try:
+        model = parse_model(text, file, path.parent)
+    except ModelError as error:  # a wrong reading may be the cause
+        raise ModelError([*error.diagnostics, warning]) from None
+    return replace(model, diagnostics=(warning, *model.diagnostics))
 
 
 def parse_model(text: str, file: str = "<string>", folder: Path = Path()) -> Model:

@@ -15,6 +15,7 @@ from lark.lark import PostLex
 from fracdsl.language import syntax
 from fracdsl.language.ast_builder import AstBuilder, UnclassifiedAssignment
 from fracdsl.language.keywords import KEYWORDS, mark_keywords
+from fracdsl.language.numerals import check_numerals
 from fracdsl.language.report import RejectedError, Report
 from fracdsl.language.splitter import RawStatement, split_statements
 from fracdsl.language.syntax import Node, Statement
@@ -77,6 +78,7 @@ def _names_on_left(tokens: list[Token]) -> list[str]:
 def _parse_statement(raw: RawStatement, report: Report) -> Statement:
     if raw.has_error:
         raise RejectedError
+    check_numerals(raw.tokens, report)
     statement = _run_parser(raw.tokens, report)
     whole = span(raw.tokens[0], raw.tokens[-1])
     if any(node.depth > _DEEPEST_EXPRESSION for node in statement.nodes()):

@@ -150,7 +150,8 @@ def _rising_times(times: ArrayLike, start: float) -> Floats:
 def finite(name: str, value: Any) -> float:
     """Whatever a user gave as `name`, as a finite number. Raises `UsageError` if it is none."""
     try:
-        number = float(value)
+        is_date = isinstance(value, np.datetime64 | np.timedelta64)  # float gives nanoseconds
+        number = math.nan if is_date else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):

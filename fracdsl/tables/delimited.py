@@ -48,7 +48,7 @@ def _decoded(data: bytes, name: str) -> str:
     # Python's csv module writes \r\r\n on Windows, if the file was not opened with newline="".
     data = data.replace(b"\r\r\n", b"\n")
     try:
-        text = _INVISIBLE.sub("", decode(data))
+        text = _INVISIBLE.sub("", decode(data, name))
     except UnicodeError:
         raise DataError(
             f"{name} is neither text nor an xlsx workbook. Save it as CSV (UTF-8)."

@@ -61,7 +61,7 @@ def _read_text(path: Path) -> str:
     if data.startswith(_ARCHIVE_SIGNATURES):
         raise DataError(f"{path} is an archive. Unpack it, and convert the SBML file inside.")
     try:
-        text = decode(_recode_legacy_encoding(data))
+        text = decode(_recode_legacy_encoding(data), str(path))
     except UnicodeError:
         raise DataError(f"{path} is not SBML: it holds no text") from None
     if not text.strip():

@@ -1,0 +1,66 @@
+"""Check a statement's tokens for numbers that would be misread: dates, and grouped thousands."""
+
+import re
+from collections.abc import Iterator
+
+from lark import Token
+
+from fracdsl.language.report import Report
+from fracdsl.language.tokens import span
+from fracdsl.model import Place
+from fracdsl.typed_dates import HOW_TO_KEEP_ARITHMETIC, TIME_IS_A_NUMBER, find_dates
+
+# 1.000 is left out, since an order or a share is often written so.
+_THOUSANDS_WITH_POINT = re.compile(r"[1-9][0-9]{1,2}\.000")
+_PADDED = re.compile("0[0-9]")
+
+
+def check_numerals(tokens: list[Token], report: Report) -> None:
+    """Reject the statement if a number has no sensible reading, and warn if it has two."""
+    if tokens[0].type == "_INDEX":  # a label is text, and may be a date
+        return
+    values = list(_outside_subscripts(tokens))
+    _check_dates(values, report)
+    for token in values:
+        if token.type == "NUMBER":
+            _check_separators(token, report)
+
+
+def _outside_subscripts(tokens: list[Token]) -> Iterator[Token]:
+    depth = 0
+    previous = ""
+    for token in tokens:
+        if token.type == "LSQB" and (depth or previous == "NAME"):
+            depth += 1
+        if not depth:
+            yield token
+        elif token.type == "RSQB":
+            depth -= 1
+        previous = token.type
+
+
+def _check_dates(tokens: list[Token], report: Report) -> None:
+    starts = {token.start_pos for token in tokens}  # which leaves out comments and descriptions
+    whole = span(tokens[0], tokens[-1])
+    for date in find_dates(report.text, whole.start, whole.end):
+        if date.start not in starts:
+            continue
+        place = Place(start=date.start, end=date.end)
+        if date.is_certain:
+            message = f"{date.text} is a date, where a number is needed"
+            raise report.reject("E108", place, message, TIME_IS_A_NUMBER)
+        message = f"{date.text} looks like a date, but is read as a number"
+        report.add("W009", place, message, f"{TIME_IS_A_NUMBER} {HOW_TO_KEEP_ARITHMETIC}")
+
+
+def _check_separators(number: Token, report: Report) -> None:
+    place = span(number)
+    # Within brackets a comma separates: `min(S, 1,000)` would be the least of S, 1 and 0.
+    before = report.text[max(0, place.start - 2) : place.start]
+    if _PADDED.match(number) and re.fullmatch("[0-9],", before):
+        help = "A decimal mark is a point, and thousands are not grouped."
+        raise report.reject("E104", place, "a number has a comma in it", help)
+    if _THOUSANDS_WITH_POINT.fullmatch(number):
+        units = number.removesuffix(".000")
+        help = f"Write {units}, or {units}000 if the point groups thousands."
+        report.add("W009", place, f"{number} is read as {units}", help)
