@@ -15,14 +15,14 @@ its `kind`, `owner`, `hidden` and `origin`; do not take its name apart.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 from fracdsl import display
-from fracdsl.errors import Diagnostic
-from fracdsl.names import element_names, listing
+from fracdsl.errors import Diagnostic, FracError
+from fracdsl.names import element_names, listing, split_element
 
 if TYPE_CHECKING:  # SymPy is slow to import, and a cached run has no use for it
     from sympy import Expr
@@ -234,6 +234,8 @@ class Model:
     diagnostics: tuple[Diagnostic, ...] = ()
     # By a name that has no value, the name that was likely meant.
     hints: Mapping[str, str] = field(default_factory=dict)
+    # Those among them, such as `βSI`, that are no parameters unless they are given a value.
+    misread: tuple[str, ...] = ()
     # The SHA-256 of each table, by its path as written.
     tables: Mapping[str, str] = field(default_factory=dict)
 
@@ -257,6 +259,17 @@ class Model:
     def is_hidden(self, name: str) -> bool:
         """Whether the name is that of a variable that the compiler has made."""
         return name in self.variables and self.variables[name].hidden
+
+    def require_no_misread_names(self, given: Iterable[str]) -> None:
+        """Raise if a name such as `βSI` would pass for a parameter. `given` have values."""
+        with_values = {split_element(name)[0] for name in given}
+        names = [name for name in self.misread if name not in with_values]
+        if names:
+            questions = " ".join(f"For {name}, did you mean {self.hints[name]}?" for name in names)
+            raise FracError(
+                f"the model cannot be analysed as it is written. {questions} "
+                "If a name is one parameter, give it a value or another spelling."
+            )
 
     def text_at(self, place: Place) -> str:
         return self.source[place.start : place.end]

@@ -57,6 +57,7 @@ def analyze(
     """
     model = _loaded(model)
     scalar_params, scalar_initial = _scalar_settings(model, params, initial)
+    model.require_no_misread_names(scalar_params)
     # Rates are tried at arbitrary points, where they may well overflow or divide by 0.
     with np.errstate(all="ignore"):
         with nodes.deep_recursion():

@@ -14,9 +14,11 @@ from typing import NamedTuple
 from sympy import Expr, Symbol
 
 from fracdsl.language.context import Context, Scope
+from fracdsl.language.missing_operators import IF_USAGE, help_for_products
 from fracdsl.language.report import RejectedError, Report
 from fracdsl.language.symbols import SymbolTable
 from fracdsl.language.syntax import FunctionDefinition, Node
+from fracdsl.language.syntax_errors import reject_derivative
 from fracdsl.names import did_you_mean
 from fracdsl.symbolic import nodes
 from fracdsl.symbolic.function_rows import BuiltIn
@@ -52,8 +54,35 @@ _BUILT_IN_ARITIES = {
 }
 _HELP_FOR_ARITY = {
     "log": "For another base, write log(x)/log(base).",
-    "if": "Write: if(condition, then, otherwise)",
+    "if": IF_USAGE,
     "sum": "Write: sum(j, x[j])",
+}
+_DELAY_HELP = "A chain of stages with an index can stand in for a delay."
+# Functions of other languages. For many, our nearest name is another function.
+_OTHER_LANGUAGES = {
+    **dict.fromkeys(("ifelse", "iif", "where", "piecewise"), "if(condition, then, otherwise)"),
+    **dict.fromkeys(("step", "heaviside", "unitstep"), "if(t >= start, height, 0)"),
+    **dict.fromkeys(("pow", "power"), "x^y"),
+    **dict.fromkeys(("lgamma", "gammaln"), "log(gamma_function(x))"),
+    "factorial": "gamma_function(x + 1)",
+    "log2": "log(x)/log(2)",
+    "exp2": "2^x",
+    "exp10": "10^x",
+    "sqr": "x^2, or sqrt(x) for the root",
+    "erfc": "1 - erf(x)",
+    "sinc": "sin(x)/x",
+    "sind": "sin(x*pi/180)",
+    "cosd": "cos(x*pi/180)",
+    "cot": "1/tan(x)",
+    "coth": "1/tanh(x)",
+    "sech": "1/cosh(x)",
+    "asinh": "log(x + sqrt(x^2 + 1))",
+    "acosh": "log(x + sqrt(x^2 - 1))",
+    "atanh": "log((1 + x)/(1 - x))/2",
+    "atan2": "2*atan(y/(sqrt(x^2 + y^2) + x))",
+    "logit": "log(x/(1 - x))",
+    "expit": "1/(1 + exp(-x))",
+    "round": "floor(x + 0.5)",
 }
 
 
@@ -81,11 +110,16 @@ def resolve_call(call: Node, scope: Scope, context: Context) -> Callee:
     # A variable hides the built-in function of its name: with a rate gamma, `gamma(a + mu)` must
     # not silently become the gamma function. A call that cannot be a product is still built in.
     is_variable = role is not None or bool(callee.args) or name in symbols.used_as_values
+    # The gamma function is Γ. The letter γ is always a rate, even where it has no value.
+    if name == "gamma" and not report.source_of(callee).isascii():
+        is_variable = True
     if name in _BUILT_IN_ARITIES and (not is_variable or _cannot_be_factor(arguments)):
         _check_arity(call, _BUILT_IN_ARITIES[name], report)
         return Callee.BUILT_IN
 
     if len(arguments) == 1:
+        if symbols.is_state(arguments[0].text) and report.text.endswith("D^", 0, call.start):
+            raise reject_derivative(call, report)  # `D^a(S)`
         if role is not None:
             return Callee.VARIABLE
         # An undefined `f(t)` is reported below, as a function that lacks its definition.
@@ -141,35 +175,72 @@ def reject_call_of_variable(call: Node, context: Context) -> RejectedError:
     if context.symbols.is_state(call.text) or context.symbols.is_function_of_time(call.text):
         return reject_delay(call, report)
     message = "an operator is missing, or this is a delay, which is not yet supported"
-    help = f"For a product, write: {_as_product(call, report)}"
+    help = _as_product(call, report, "For a product, write")
     return report.reject("E105", call, message, help)
 
 
 def reject_delay(node: Node, report: Report) -> RejectedError:
     message = f"{report.quote(node)} is a delay, which is not yet supported"
-    help = "A chain of stages with an index can stand in for a delay."
-    return report.reject("E206", node, message, help)
+    return report.reject("E206", node, message, _DELAY_HELP)
+
+
+def reject_output_at_other_time(output: Node, cause: str, context: Context) -> RejectedError:
+    """Report `u(t - 1)` where u uses `cause`, which is known only at the present time."""
+    report = context.report
+    if cause == "t":
+        message = f"{output.text} uses an output that is not known at other times"
+        help = "Define each output that it uses with (t), as in v(t) = ..."
+    else:
+        message = f"{output.text} at another time is a delay of {cause}, which is not yet supported"
+        help = f"{_DELAY_HELP} For a product, write `*` before the bracket."
+    return report.reject("E206", output, message, help)
+
+
+def reject_constant_of_time(call: Node, report: Report) -> RejectedError:
+    name = report.quote(call.args[0])
+    help = f"Write {name} without (t). To let it vary, define {name}(t) = ..."
+    return report.reject("E105", call, f"{name} is a constant, and no function of t", help)
 
 
 def reject_missing_star(call: Node, report: Report) -> RejectedError:
-    name = call.text
-    help = f"Write: {_as_product(call, report)}"
-    if name in _BUILT_IN_ARITIES:
-        help += f"   (for the function {name}, give the model's {name} another name)"
+    name = report.quote(call.args[0])
+    arguments = call.args[1:]
+    if len(arguments) == 1 and arguments[0].is_plain_name:
+        # Nobody brackets a lone factor: this is notation such as `beta(N)` or `S(T)`.
+        inside = report.quote(arguments[0])
+        help = f"Write {name} alone for its present value, or {name}*{inside} for a product."
+    elif len(arguments) == 1:
+        help = _as_product(call, report, "Write")
+    else:
+        help = f"Write {name} alone, or give the function another name."
+    if name == "gamma":
+        help += "   # the function is gamma_function"
+    elif name in _BUILT_IN_ARITIES:
+        help += f"   # for the function {name}, give the model's {name} another name"
     return report.reject("E105", call, f"an operator is missing: {name} is no function here", help)
 
 
 def _reject_unknown_function(call: Node, symbols: SymbolTable, report: Report) -> RejectedError:
     callee, *arguments = call.args
+    name = report.quote(callee)
     own_functions = [name for name, role in symbols.roles.items() if role == "function"]
-    help = f"Define it: {call.text}(x) = ..."
-    help += did_you_mean(call.text, [*_BUILT_IN_ARITIES, *own_functions])
-    if len(arguments) == 1:
-        help += f" For a product, write: {_as_product(call, report)}"
+    # A rate such as gamma1 is no misspelt function.
+    built_ins = [spelling for spelling in _BUILT_IN_ARITIES if not spelling.startswith("gamma")]
+    guess = did_you_mean(call.text, [*built_ins, *own_functions])
+    if call.text.lower() in _OTHER_LANGUAGES:
+        help = f"Write {_OTHER_LANGUAGES[call.text.lower()]}."
+    elif call.text == "Gamma":
+        help = "The gamma function is gamma_function(x). For a product, write `*`."
+    elif len(arguments) == 1 and arguments[0].is_time and not guess:
+        help = f"Define {name}(t) = ... If it is constant, write {name} without (t)."
+    elif len(arguments) == 1 and not guess:
+        help = f"Define it: {name}(x) = ... {_as_product(call, report, 'For a product, write')}"
+    else:
+        help = f"Define it: {name}(...) = ...{guess}"
     return report.reject("E204", callee, f"there is no function {call.text}", help)
 
 
-def _as_product(call: Node, report: Report) -> str:
-    """The call's line, with a `*` before its bracket."""
+def _as_product(call: Node, report: Report, lead: str) -> str:
+    """Help with the call's line, and a `*` before its bracket."""
     callee = call.args[0]
-    return report.line_with_stars([report.text.index("(", callee.end)])
+    return help_for_products([report.text.index("(", callee.end)], report, lead)

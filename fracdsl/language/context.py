@@ -70,9 +70,7 @@ class Context:
     # `Model.inputs` and `Model.tables`: the time series, and each table's SHA-256 by its path.
     inputs: list[Input] = field(default_factory=list)
     tables: dict[str, str] = field(default_factory=dict)
-    # The names that are raised to a power. An undefined `e` among them gets a hint.
-    power_bases: set[str] = field(default_factory=set)
-    # Calls such as `N(t)`. They are right if N turns out to vary, and else a `*` is missing.
+    # Calls such as `N(t)`. They are right if N turns out to vary, and else an error.
     calls_with_t: list[Node] = field(default_factory=list)
     # The outputs that are called at another time, as in `beta(t - 5)`, each at its first such
     # call; and the work list of those that have not been copied into a function yet.

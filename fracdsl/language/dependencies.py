@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from sympy import Symbol
 
-from fracdsl.language.calls import copy_name, reject_delay, reject_missing_star
+from fracdsl.language.calls import copy_name, reject_constant_of_time, reject_output_at_other_time
 from fracdsl.language.context import Context
 from fracdsl.language.report import Report
 from fracdsl.language.variables import System
@@ -40,7 +40,7 @@ def analyse_dependencies(
     for clause in system.definitions:
         variable = system.variables[name_of(clause.target)]
         if variable.owner is not None:
-            _check_constant(clause, variable, causes, context)
+            _check_constant(clause, variable, causes, functions, context)
     _check_calls_of_variables(causes, context)
 
     outputs = {
@@ -110,7 +110,11 @@ def _causes_of_variation(
 
 
 def _check_constant(
-    clause: Clause, companion: Variable, causes: Mapping[str, str], context: Context
+    clause: Clause,
+    companion: Variable,
+    causes: Mapping[str, str],
+    functions: Mapping[str, Function],
+    context: Context,
 ) -> None:
     """Report an order, an initial value or an initial slope that varies."""
     varying = [name for name in nodes.names_in(clause.expression) if name in causes]
@@ -118,6 +122,8 @@ def _check_constant(
         return
     name = varying[0]
     cause = causes[name]
+    if name in functions:
+        name = functions[name].owner or name  # as the author knows it
     culprit = name if cause == name else f"{name}, which varies with {cause}"
     if companion.kind == "order":
         message = f"the order depends on {culprit}"
@@ -134,11 +140,10 @@ def _check_calls_of_variables(causes: Mapping[str, str], context: Context) -> No
     Translation is over, so the errors are only recorded: there is no statement to abandon.
     """
     for call in context.calls_with_t:
-        # `k(t)`, where k is constant, is a product.
         if call.text not in causes and call.text not in context.symbols.poisoned:
-            reject_missing_star(call, context.report)
+            reject_constant_of_time(call, context.report)
     for output, first_call in context.called_outputs.items():
         # The function made of an output takes time as an argument. If that function still
         # varies, it needs a value at another time, such as a state's past.
         if copy_name(output) in causes:
-            reject_delay(first_call, context.report)
+            reject_output_at_other_time(first_call, causes[copy_name(output)], context)

@@ -15,6 +15,7 @@ from fracdsl.language.checks import (
     without_unused_data,
 )
 from fracdsl.language.claims import check_claims, resolve_infected, translate_claims
+from fracdsl.language.condition_lints import lint_conditions
 from fracdsl.language.context import Context
 from fracdsl.language.dependencies import analyse_dependencies
 from fracdsl.language.expressions import Translator
@@ -23,6 +24,7 @@ from fracdsl.language.functions import check_functions, copy_called_outputs, tra
 from fracdsl.language.hints import find_hints
 from fracdsl.language.index_sets import read_index_sets
 from fracdsl.language.lints import lint
+from fracdsl.language.notation_lints import lint_notation
 from fracdsl.language.parser import parse_statements
 from fracdsl.language.report import Report, in_file_order
 from fracdsl.language.rules import translate_rules
@@ -86,7 +88,8 @@ def build_model(report: Report, folder: Path) -> Model:
         index_sets=index_sets,
         infected=infected,
         claims=claims,
-        hints=hints,
+        hints={name: hint.meaning for name, hint in hints.items()},
+        misread=tuple(name for name, hint in hints.items() if hint.is_certain),
         tables=context.tables,
     )
     model = without_unused_data(model)
@@ -98,5 +101,8 @@ def build_model(report: Report, folder: Path) -> Model:
     check_inlining(model, report)
 
     # 8. Lints: `Model` -> warnings and notices, which the model carries.
+    #    Those on the model's meaning come first, since the report keeps only so many.
+    lint_conditions(model, report)
+    lint_notation(model, symbols, report)
     lint(model, orders, symbols, report)
     return replace(model, diagnostics=in_file_order(report.remarks))

@@ -19,6 +19,7 @@ from fracdsl.language.syntax import Node
 from fracdsl.model import IndexSet, initial_name
 from fracdsl.symbolic import domains, nodes
 from fracdsl.symbolic.functions import SPELLINGS
+from fracdsl.typed_dates import TIME_IS_A_NUMBER, find_dates
 
 _CONNECTIVES = {"and": nodes.And, "or": nodes.Or, "not": nodes.Not}
 # The most terms of a sum, counted over all points of its statement. A sum stays a loop and is not
@@ -60,7 +61,8 @@ class Translator:
             case "call":
                 return self._call(node, scope)
             case "string":
-                help = "A description follows the value."
+                is_date = any(find_dates(node.text))
+                help = TIME_IS_A_NUMBER if is_date else "A description follows the value."
                 raise self.report.reject("E107", node, "text cannot stand here", help)
         help = f"Write if({self.report.quote(node)}, 1, 0) for its value."
         raise self.report.reject("E106", node, "a condition stands where a number is needed", help)
@@ -143,7 +145,6 @@ class Translator:
 
     def _power(self, node: Node, scope: Scope) -> Expr:
         operands = self.values(node.args, scope)
-        self.context.power_bases.add(node.args[0].text)
         return self._folder.checked(nodes.make(Pow, *operands), operands, node)
 
     def _sum(self, node: Node, scope: Scope) -> Expr:

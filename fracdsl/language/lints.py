@@ -51,7 +51,19 @@ def _misspelt_or_unused_parameters(model: Model, report: Report) -> None:
             report.add("W001", parameter.place, f"{name} has no value", help)
         elif name not in used and not _lacks_a_value(parameter):
             message = f"the parameter {name} is never used"
-            report.add("W003", parameter.place, message, "Use it, or delete it.")
+            report.add("W003", parameter.place, message, _help_for_unused(name, model))
+
+
+def _help_for_unused(name: str, model: Model) -> str:
+    """What to do with an unused parameter, which may have been meant as another statement."""
+    state = model.variables.get(name.removesuffix("0").removesuffix("_"))
+    if state is not None and state.kind == "state":
+        return f"For the initial value, write {initial_name(state.name)} = {name}"
+    if name in ("order", "alpha") and model.flows:
+        return f"To make it the order of the flows, add the line: order {name}"
+    if name == "time":
+        return "For the span, write `time 0 to ...`. The time itself is `t`."
+    return "Use it, or delete it."
 
 
 def _missing_values(model: Model, report: Report) -> None:

@@ -26,7 +26,7 @@ def as_parameter(
     constants: Environment,
     translator: Translator,
 ) -> Variable:
-    """The variable as a parameter, with the values of `rules` and the bounds of all `written` ones."""
+    """The variable as a parameter, with the values of `rules` and the bounds of `written`."""
     is_given_scalar = bool(rules) and not variable.indices
     parameter = replace(
         variable,

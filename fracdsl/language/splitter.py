@@ -13,6 +13,7 @@ from lark import Token
 from fracdsl.language.keywords import KEYWORDS, opening_keyword
 from fracdsl.language.report import Report, Span
 from fracdsl.language.tokens import DEFINING_SIGNS, OPERAND_ENDS, TERMINATORS, span
+from fracdsl.typed_dates import find_dates
 
 # Later passes recurse over expressions, so their depth needs a limit.
 _DEEPEST_BRACKETS = 100
@@ -118,11 +119,22 @@ def _report_decimal_comma(
     after = tokens[comma + 1]
     if before.type != "NUMBER" or after.type != "NUMBER":
         return False
+    if _is_in_date(tokens, comma, report):
+        return True  # `numerals.py` reports it
     help = f"Write {before}.{after}."
-    if len(after) == _THOUSANDS_GROUP:
+    if _type_at(tokens, comma + 2) == "_COMMA" and _type_at(tokens, comma + 3) == "NUMBER":
+        help = "Write it without the commas."
+    elif len(after) == _THOUSANDS_GROUP:
         help = f"Write {before}.{after}, or {before}{after} if the comma groups thousands."
     statement.report_once(report, "E104", span(before, after), "a number has a comma in it", help)
     return True
+
+
+def _is_in_date(tokens: list[Token], comma: int, report: Report) -> bool:
+    """Whether this is the comma of `March 18, 2020`."""
+    place = span(tokens[max(0, comma - 2)], tokens[comma + 1])
+    dates = find_dates(report.text, place.start, place.end)
+    return any(date.is_certain and "," in date.text for date in dates)
 
 
 def _continues(statement: RawStatement, tokens: list[Token], line_start: int) -> bool:

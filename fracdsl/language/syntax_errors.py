@@ -8,10 +8,9 @@ import unicodedata
 from lark import Token
 
 from fracdsl.language.keywords import KEYWORDS
-from fracdsl.language.report import RejectedError, Report
+from fracdsl.language.missing_operators import help_for_gaps, lacks_operator_before
+from fracdsl.language.report import RejectedError, Report, Span
 from fracdsl.language.tokens import (
-    OPERAND_ENDS,
-    OPERAND_STARTS,
     TERMINATORS,
     has_defining_sign,
     left_side_length,
@@ -24,14 +23,28 @@ MODEL_USAGE = (
 )
 _QUOTES = '"“”„'
 _HELP_FOR_CHARACTER = {
-    "%": "Write 5% as 0.05. Comments start with #.",
+    "%": "Write 5% as 0.05, and a remainder as mod(x, y). Comments start with #.",
+    "‰": "Write 5‰ as 0.005.",
     "&": "Write `and`.",
     "|": "Write `or` or abs(x).",
+    "!": "Write `not`, or gamma_function(n + 1) for a factorial.",
+    "¬": "Write `not`. If you typed another sign, save the file as UTF-8.",
+    "~": "Write `not`, or `=` to give a value.",
+    "?": "Write: if(condition, then, otherwise)",
+    ".": "Write exp(x) for np.exp(x), `*` for `.*`, and `_` for a point in a name.",
+    "\\": "Write beta for \\beta, (a)/(b) for \\frac{a}{b}, and `/` to divide.",
+    "√": "Write sqrt(x).",
+    "∑": "Write sum(j, x[j]).",
+    "∫": "Give the integral a state of its own: C' = ...",
+    "∞": "Write a large number, or `inf` in bounds.",
+    "±": "Give one value. Bounds may follow it: in [low, high]",
+    "°": "Angles are in radians: write 30*pi/180 for 30°. Leave other units out.",
 }
+_DERIVATIVE_HELP = "Use the right side of its equation, or give the derivative a state of its own."
 _HELP_FOR_TERMINAL_ON_RIGHT = {
     "_TO": KEYWORDS["time"].usage,
-    "PRIME": "A derivative can stand only on the left.",
-    "LBRACE": "Use round brackets.",
+    "PRIME": f"A derivative can stand only on the left. {_DERIVATIVE_HELP}",
+    "LBRACE": "Use round brackets, and write S_h for S_{h}.",
 }
 
 
@@ -85,11 +98,15 @@ def _reject_character(token: Token, report: Report) -> RejectedError:
     if character in _QUOTES:
         message = "this quotation is never closed"
         return report.reject("E101", span(token), message, "End it on the same line.")
-    if character.isascii():
-        help = _HELP_FOR_CHARACTER.get(character, "Remove it.")
+    if character in _HELP_FOR_CHARACTER:
+        help = _HELP_FOR_CHARACTER[character]
+    elif character.isascii():
+        help = "Remove it."
     else:
         # A Greek letter that was saved in a local code page arrives as signs of Windows-1252.
-        help = "Remove it. If you typed another sign, save the file as UTF-8."
+        help = (
+            "Write it with the language's own signs. If you typed another, save the file as UTF-8."
+        )
     name = unicodedata.name(character, f"U+{ord(character):04X}").lower()
     return report.reject("E101", span(token), f"unexpected {character} ({name})", help)
 
@@ -99,25 +116,32 @@ def _reject_in_expression(tokens: list[Token], position: int, report: Report) ->
     if any(later.type == "_IS" for later in tokens[position:]):
         help = "Separate statements by `,`, `;` or a line end. To compare, write `==`."
         return _reject_token(token, help, report)
-    if _lacks_operator_before(tokens, position):
-        return _reject_missing_operator(tokens, position, report)
+    gaps = [gap for gap in range(position, len(tokens)) if lacks_operator_before(tokens, gap)]
+    for gap in gaps:
+        start = _derivative_before(tokens, gap)
+        if start is not None:
+            return reject_derivative(span(tokens[start], tokens[gap]), report)
+    if position in gaps:
+        place = span(tokens[position - 1], token)
+        help = help_for_gaps(tokens, gaps, report)
+        return report.reject("E105", place, "an operator is missing", help)
     help = _HELP_FOR_TERMINAL_ON_RIGHT.get(token.type, "Check the operators and brackets here.")
     return _reject_token(token, help, report)
 
 
-def _reject_missing_operator(tokens: list[Token], position: int, report: Report) -> RejectedError:
-    before = tokens[position - 1]
-    after = tokens[position]
-    if before.type == after.type == "NUMBER":
-        help = "Write a number without spaces or separators, or put an operator between the two."
-    else:
-        gaps = [i for i in range(position, len(tokens)) if _lacks_operator_before(tokens, i)]
-        help = "Write: " + report.line_with_stars([span(tokens[i]).start for i in gaps])
-    return report.reject("E105", span(before, after), "an operator is missing", help)
+def reject_derivative(place: Span, report: Report) -> RejectedError:
+    """Report `D^1.5 y` on a right side."""
+    help = f"{_DERIVATIVE_HELP} If D is a variable, write `*` after its power."
+    return report.reject("E102", place, "a derivative can stand only on the left", help)
 
 
-def _lacks_operator_before(tokens: list[Token], position: int) -> bool:
-    before = tokens[position - 1].type
-    after = tokens[position].type
-    is_call = before in ("NAME", "RSQB") and after == "LPAR"
-    return before in OPERAND_ENDS and after in OPERAND_STARTS and not is_call
+def _derivative_before(tokens: list[Token], gap: int) -> int | None:
+    """The position of the `D`, if the tokens before this one are `D^a`, `D^(1/2)` or `D²`."""
+    start = gap - 1
+    if tokens[start].type == "RPAR":
+        start = max(i for i in range(start) if tokens[i].type == "LPAR")
+    if tokens[start].type != "SUPERSCRIPT":
+        start -= 1
+        if tokens[start].type != "_POWER":
+            return None
+    return start - 1 if tokens[start - 1] == "D" else None

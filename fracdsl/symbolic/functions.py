@@ -258,6 +258,7 @@ _ROWS = (
     ),
     BuiltIn(
         name="gamma",
+        aliases=("gamma_function",),  # for a model that also has a rate gamma
         value=math.gamma,
         scipy="gamma",
         code="_gamma",

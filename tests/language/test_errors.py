@@ -27,10 +27,11 @@ FAULTS = [
     ("E105", "S' = mu(k + mu)", "mu*(k + mu)"),
     ("E105", "S' = S(1 - S)", "S*(1 - S)"),
     ("E105", "S' = gamma(1 + S)\ngamma = 1", "gamma*(1 + S)"),
-    ("E105", BASE + "m = k(t)", "k*(t)"),
+    ("E105", BASE + "m = k(t)", "k without (t)"),
     ("E106", "S' = (t > 5)*S", "if(t > 5, 1, 0)"),
     ("E106", "S' = if(S, 1, 0)", "S > 0"),
     ("E107", 'S\' = "text"', "text cannot"),
+    ("E108", BASE + "lockdown = 2020-03-18", "is a date"),
     ("E201", BASE + "k = 2", "first on line 2"),
     ("E201", BASE + "S' = 2", "twice"),
     ("E201", BASE + "S(0) = 2", "twice"),
@@ -115,6 +116,9 @@ REMARKS = [
     ("W005", "order 0.5\norder 0.7 for I\nS -> I : S", "does not conserve"),
     ("W006", BASE + "order a", "no effect"),
     ("W007", STAGES + "E[k] -> E[k + 1] : E[k]\nE[k] -> : E[k]\nE[5] -> : 2*E[5]", "line 3"),
+    ("W009", BASE + "lockdown = 3/18/20", "looks like a date"),
+    ("W011", "S' = if(t == 200, 1, 0)", "200 <= t < 200 + 1"),
+    ("W012", "S' = -gamma(1 - p)*S", "gamma*(1 - p)"),
     ("N001", "D^1.5 S = -S", "S'(0)"),
     ("N002", AGES + "S[i] -> : S[i]\nS[adult] -> : 2*S[adult]", "line 2"),
 ]
@@ -183,6 +187,6 @@ def test_every_code_is_tested_and_documented():
         for code in re.findall(r'"([EWN]\d{3})"', file.read_text("utf-8"))
     }
     manual = (Path(__file__).parents[2] / "docs" / "errors.md").read_text("utf-8")
-    # W008 needs a table: see cli/test_run.py.
-    assert raised == {code for code, _, _ in FAULTS + REMARKS} | {"W008"}
+    # W008 needs a table: see cli/test_run.py. W010 needs a file: see test_encodings.py.
+    assert raised == {code for code, _, _ in FAULTS + REMARKS} | {"W008", "W010"}
     assert raised == set(re.findall(r"^\| ([EWN]\d{3}) ", manual, re.MULTILINE))

@@ -92,7 +92,7 @@ def test_as_it_is_saved(encoding, line_end, tmp_path):
     assert_is_the_plain_model(fracdsl.load(path))
 
 
-@pytest.mark.parametrize("encoding", ["gbk", "cp949"])
+@pytest.mark.parametrize("encoding", ["big5", "cp949"])
 def test_signs_from_a_local_code_page_ask_for_utf_8(encoding, tmp_path):
     path = tmp_path / "model.frac"
     path.write_bytes("S' = -β*S\nβ = 1\n".encode(encoding))
