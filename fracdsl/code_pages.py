@@ -13,9 +13,9 @@ _WESTERN_SIGNS = "\xa0\xad€£¥§©®°±²³µ·×÷«»‘’‚“”„–
 _WORD = re.compile(rf"[^\W\d_{_WESTERN_SIGNS}]+")
 _ONE_LETTER_WORDS = "àÀéÉèÈå"
 _NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|ƒ|[ÂÃÎÏ]$")  # the last is UTF-8 that is read bytewise
-_OTHER_SIGN = re.compile(rf"[^\w\0-\x7f{_WESTERN_SIGNS}]|•\S|[‘’“”–—][\\@`|~]")
+_OTHER_SIGN = re.compile(rf"[^\w\0-\x7f{_WESTERN_SIGNS}]|•\S|[‘’“”–—£][\\\]@`|~]")
 _SPANISH_OPENER = re.compile(r"(?<!\w)[¿¡](?=[A-Za-z])")
-_CYRILLIC_WORD = re.compile("[А-ЯЁЄІЇҐЎ]*[а-яёєіїґў]*")
+_CYRILLIC_WORD = re.compile("[А-ЯЁЄІЇЎ]*[а-яёєіїў]*")
 # The two-byte codes of punctuation, Greek letters, kana and the first level of Han characters.
 _COMMON_IN_GBK = re.compile(rb"[\xa1-\xa3\xa6\xb0-\xd7][\xa1-\xfe]")
 _COMMON_IN_SHIFT_JIS = re.compile(rb"[\x81-\x83\x87-\x98].", re.DOTALL)

@@ -46,16 +46,16 @@ def test_each_command_shows_them_once(command, cli, files):
 @pytest.mark.parametrize(
     ("function", "arguments"),
     [
-        ("load", ()),
-        ("compile", ()),
-        ("solve", ()),
-        ("analyze", ()),
-        ("sweep", ({"k": [1, 2]},)),
-        ("fit", ("d.csv", ["k"], {"x[a]": "y"})),
+        ("load", {}),
+        ("compile", {}),
+        ("solve", {}),
+        ("analyze", {}),
+        ("sweep", {"vary": {"k": [1, 2]}}),
+        ("fit", {"data": "d.csv", "free": ["k"], "observe": {"x[a]": "y"}}),
     ],
 )
 def test_each_function_gives_them(function, arguments, files):
     with pytest.warns(fracdsl.FracWarning) as caught:
-        getattr(fracdsl, function)("m.frac", *arguments)
+        getattr(fracdsl, function)("m.frac", **arguments)
     text = "".join(str(warning.message) for warning in caught)
     assert [text.count(code) for code in CODES] == [1, 1, 1]

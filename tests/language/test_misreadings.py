@@ -75,7 +75,7 @@ def test_a_date_is_refused_wherever_it_stands(statement):
         "run sir --vary beta=2020-03-01:2020-04-01:3",
         "report sir -o r.html --until 1/12/2040",
         "analyze sir --set beta=2020-03-18",
-        "sweep sir --sample beta=0:2020-03-18 --runs 2",
+        "sweep sir --sample beta=0:2020-03-18",
         "fit sir synthetic_outbreak.csv --observe I=ill --free beta=0:2020-03-18",
     ],
 )
