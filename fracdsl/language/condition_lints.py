@@ -26,7 +26,8 @@ def lint_conditions(model: Model, report: Report) -> None:
     kinds = {type(node) for expression in written for node in nodes.walk(expression)}
     if kinds.isdisjoint((*_EQUALITIES, nodes.And)):
         return
-    lowered = lower(model)  # a function's condition depends on what it is called with
+    # What a function's condition compares depends on what the function is called with.
+    lowered = lower(model) if model.functions else model
     continuous = _continuous_names(lowered)
     constants = _scalar_constants(model)
     for expression, place in _formulas(lowered):
