@@ -14,13 +14,14 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from fracdsl.errors import ModelError, UsageError, warn
+from fracdsl.errors import ModelError, UsageError, collected_warnings, warn
 from fracdsl.typed_dates import HOW_TO_KEEP_ARITHMETIC, TIME_IS_A_NUMBER, find_dates
 
 # The most values in an evenly spaced list, and runs in a sweep. More would not fit in memory.
 MOST_VALUES = 20_000_000
 # Evenly spaced values are rounded to this many digits, so that a user can pick rows by a == 0.85.
 _SPACED_DIGITS = 14
+_COMMA_IN_NUMBER = re.compile(r"(?:^|,)\s*(?:0|[1-9][0-9]*),0[0-9]")  # as in 0,05 or 1,000
 
 
 class Range(NamedTuple):
@@ -95,7 +96,7 @@ def _constant_expression(text: str) -> float:
         return math.nan
     for diagnostic in model.diagnostics:
         if diagnostic.code == "W012":  # such as 2-14 for a range
-            warn(f"in {text!r}, {diagnostic.message}. {diagnostic.help}")
+            warn(f"in an option, {diagnostic.message}. {diagnostic.help}")
     return model.variables["given_value"].values[0]
 
 
@@ -127,6 +128,11 @@ def read_list(form: Any, option: str) -> tuple[float, ...]:
     """The values in `V1,V2,...`, in `LOW:HIGH:COUNT[:log]`, in a sequence, or a lone number."""
     if isinstance(form, str) and ":" in form:
         return _evenly_spaced(form, option)
+    if isinstance(form, str) and _COMMA_IN_NUMBER.search(form):
+        raise UsageError(
+            f"in {option}, a comma separates values, so {form!r} is misread. "
+            "A decimal mark is a point, and thousands are not grouped."
+        )
     items = split_items(form) if isinstance(form, str) else _listed(form)
     if not items:
         raise UsageError(f"{option} needs at least one value")
@@ -145,6 +151,7 @@ def _evenly_spaced(text: str, option: str) -> tuple[float, ...]:
     parts, log = _without_scale(text.split(":"))
     count = read_number(parts[2], option) if len(parts) == 3 else 0
     if count != int(count) or not 2 <= count <= MOST_VALUES:
+        _check_is_no_date(text, option)  # one with a time of day has a colon
         raise UsageError(
             f"{option} takes V1,V2,... or LOW:HIGH:COUNT, not {text!r}. "
             "The last is the number of values, as in 0.8:1:5, and not a step."
@@ -190,7 +197,8 @@ def _limit(value: Any, default: float, option: str) -> float:
         value = value.strip().replace("−", "-") or None
     if value is None:
         return default
-    number = _number(value)
+    with collected_warnings():  # `read_number` gives them
+        number = _number(value)
     return number if math.isinf(number) else read_number(value, option)
 
 

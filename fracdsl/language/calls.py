@@ -65,6 +65,7 @@ _OTHER_LANGUAGES = {
     **dict.fromkeys(("pow", "power"), "x^y"),
     **dict.fromkeys(("lgamma", "gammaln"), "log(gamma_function(x))"),
     "factorial": "gamma_function(x + 1)",
+    "lg": "log10(x)",
     "log2": "log(x)/log(2)",
     "exp2": "2^x",
     "exp10": "10^x",

@@ -17,7 +17,7 @@ from fracdsl.symbolic.lowering import lower
 _EQUALITIES = (nodes.Equal, nodes.Unequal)
 _RISING = (nodes.Less, nodes.LessEqual)
 _FALLING = (nodes.Greater, nodes.GreaterEqual)
-_AT_A_TIME = re.compile(r"[( ]t\s*==\s*([\w.]+)\s*[,)]")
+_AT_A_TIME = re.compile(r"[( ]t\s*==\s*([\w.]+)\s*(?:[,)]|and\b|or\b)")
 
 
 def lint_conditions(model: Model, report: Report) -> None:

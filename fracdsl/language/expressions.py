@@ -90,6 +90,8 @@ class Translator:
             parts = [self.condition(part, scope) for part in node.args]
             return _CONNECTIVES[node.kind](*parts)
         help = f"Compare it, as in {self.report.quote(node)} > 0."
+        if node.kind == "number":
+            help = "Write each comparison in full, as in t < 5 or t > 6."
         raise self.report.reject("E106", node, "a number stands where a condition is needed", help)
 
     def constant(self, node: Node, what: str) -> float:

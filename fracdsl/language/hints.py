@@ -21,7 +21,8 @@ _MOST_GUESSES = 40
 _LONGEST_PRODUCT = 40
 # A name of one or two letters is close to many others by chance.
 _SHORTEST_MISSPELLING = 3
-_CYRILLIC_TO_LATIN = str.maketrans("АВЕКМНОРСТХІаеорсухі", "ABEKMHOPCTXIaeopcyxi")
+_CYRILLIC_TO_LATIN = dict(zip("АВЕКМНОРСТХІаеорсухі", "ABEKMHOPCTXIaeopcyxi", strict=True))
+_LOOKALIKES = str.maketrans(_CYRILLIC_TO_LATIN | {"ß": "beta"})
 # A Greek letter's name with a letter or two after it, or any name with a subscript.
 _STEM = re.compile(rf"({'|'.join(GREEK)})[a-z]{{0,2}}(?![a-z])|.[a-z]*")
 _ALSO_PARAMETERS = ("gamma", "min", "max", "sign", "floor", "ceil", "mod")
@@ -81,9 +82,9 @@ def _in_other_letters(
     name: str, use: Use, defined: Collection[str], unused: Collection[str], symbols: SymbolTable
 ) -> Hint | None:
     """A defined name that looks the same, or differs only in its capitals."""
-    latin = name.translate(_CYRILLIC_TO_LATIN)
+    latin = name.translate(_LOOKALIKES)
     for other in defined:
-        if other.translate(_CYRILLIC_TO_LATIN) == latin:
+        if other.translate(_LOOKALIKES) == latin:
             return Hint(f"{other}, which looks the same but is in another alphabet")
         # Papers use λ and Λ for different things, and often r and R.
         if other.lower() != name.lower() or name in GREEK:

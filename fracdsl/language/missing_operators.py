@@ -17,6 +17,7 @@ _UNIT = re.compile(
     r"per|(second|minute|hour|day|week|month|year|yr|person|individual|case|cell)s?"
     r"|people|percent|thousand|million|billion|mg|kg|ml|mL",
 )
+_PER_UNIT = re.compile(r" [dh](\^?[-−–]1|⁻¹)(?![\w.])")
 # `gamma S` is a product. The others are not the names of parameters.
 _FUNCTIONS = set(SPELLINGS) - {"gamma"}
 # What follows the digits in 2 x 10^-3, 2x10^-3, 1d-3 and 1_000.
@@ -63,7 +64,9 @@ def _help_for_what_is_no_product(tokens: list[Token], gap: int, text: str) -> st
     if function in _FUNCTIONS:
         power = "" if function is before else f", and a power after them: {function}(x)^2"
         return f"Put the argument of {function} in brackets{power}."
-    if _UNIT.fullmatch(after):
+    if after == "mod":
+        return "Write mod(x, y) for a remainder."
+    if _UNIT.fullmatch(after) or _PER_UNIT.match(text, span(before).end):
         return "Leave units out, or put them in a description. Write a million as 1e6."
     if before.type != "NUMBER":
         return None

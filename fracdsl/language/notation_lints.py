@@ -1,11 +1,18 @@
 """Warnings for formulas that are valid, but that a paper would mean in another way."""
 
 import math
+import re
 
 from fracdsl.language.name_uses import Use, names_read, uses_in
 from fracdsl.language.report import Report
 from fracdsl.language.symbols import SymbolTable
-from fracdsl.language.syntax import Equation, FunctionDefinition, Node, OrderStatement
+from fracdsl.language.syntax import (
+    Equation,
+    FunctionDefinition,
+    IndexStatement,
+    Node,
+    OrderStatement,
+)
 from fracdsl.model import Model
 
 _ROUGHLY = 0.01  # 3.14 is pi, and 2.72 is e
@@ -13,6 +20,8 @@ _ROUGHLY = 0.01  # 3.14 is pi, and 2.72 is e
 
 def lint_notation(model: Model, symbols: SymbolTable, report: Report) -> None:
     orders = _names_in_orders(symbols)
+    for index in symbols.statements_of(IndexStatement):
+        _label_for_a_range(index.labels, report)
     for statement in symbols.statements:
         arguments = statement.arguments if isinstance(statement, FunctionDefinition) else ()
         local = {argument.text for argument in arguments}
@@ -107,6 +116,14 @@ def _range_for_a_number(difference: Node, report: Report) -> None:
         message = f"{report.quote(difference)} is a subtraction, which gives {value:g}"
         help = "For a range, choose one value. For a subtraction, put spaces around the sign."
         report.add("W012", difference, message, help)
+
+
+def _label_for_a_range(labels: Node, report: Report) -> None:
+    """`index k = 1-5` or `index k = 5`, which is one group."""
+    match = re.fullmatch(r"(?:([0-9]+) ?[-−–] ?)?([0-9]+)", report.source_of(labels))
+    if match and match[0] not in ("0", "1"):
+        help = f"For a range, write {match[1] or 1} to {match[2]}. For one label, put it in quotes."
+        report.add("W012", labels, f"this index has only the one label {match[0]}", help)
 
 
 def _root_without_brackets(product: Node, report: Report) -> None:

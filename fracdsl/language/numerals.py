@@ -1,4 +1,4 @@
-"""Check a statement's tokens for numbers that would be misread: dates, and grouped thousands."""
+"""Check a statement's tokens for numbers that would be misread: dates, and numbers as printed."""
 
 import re
 from collections.abc import Iterator
@@ -13,6 +13,11 @@ from fracdsl.typed_dates import HOW_TO_KEEP_ARITHMETIC, TIME_IS_A_NUMBER, find_d
 # 1.000 is left out, since an order or a share is often written so.
 _THOUSANDS_WITH_POINT = re.compile(r"[1-9][0-9]{1,2}\.000")
 _PADDED = re.compile("0[0-9]")
+# The Lancet prints 2.5 as 2·5. Before a power of ten, the dot multiplies.
+_RAISED_POINT = re.compile(r"([0-9]+)[·⋅∙]([0-9]+)(?![0-9.]|\s*(\^|\*\*|[⁻⁰¹²³⁴-⁹]))")
+# Text copied from a PDF loses its superscripts, so 10⁻⁴ arrives as 10−4, and ×10⁴ as ×104.
+_FLAT_NEGATIVE_POWER = re.compile(r"(?<![-−–])10[-−–]([0-9][0-9]?)(?![\w.])")
+_FLAT_POSITIVE_POWER = re.compile(r"(?:(?<=×)|(?<=× ))10([1-9][0-9]?)(?![\w.])")
 
 
 def check_numerals(tokens: list[Token], report: Report) -> None:
@@ -24,6 +29,8 @@ def check_numerals(tokens: list[Token], report: Report) -> None:
     for token in values:
         if token.type == "NUMBER":
             _check_separators(token, report)
+            _check_raised_point(token, report)
+            _check_lost_superscript(token, report)
 
 
 def _outside_subscripts(tokens: list[Token]) -> Iterator[Token]:
@@ -63,4 +70,27 @@ def _check_separators(number: Token, report: Report) -> None:
     if _THOUSANDS_WITH_POINT.fullmatch(number):
         units = number.removesuffix(".000")
         help = f"Write {units}, or {units}000 if the point groups thousands."
-        report.add("W009", place, f"{number} is read as {units}", help)
+        report.add("W012", place, f"{number} is read as {units}", help)
+
+
+def _check_raised_point(number: Token, report: Report) -> None:
+    match = _RAISED_POINT.match(report.text, span(number).start)
+    if match is None:
+        return
+    place = Place(start=match.start(), end=match.end())
+    units, decimals = match[1], match[2]
+    if units == "0" or decimals.startswith("0"):
+        message = "a number has a raised point in it"
+        raise report.reject("E104", place, message, f"Write {units}.{decimals}.")
+    help = f"For the number, write {units}.{decimals}. For the product, write {units}*{decimals}."
+    report.add("W012", place, f"{match[0]} is a product", help)
+
+
+def _check_lost_superscript(number: Token, report: Report) -> None:
+    for sign, pattern in (("-", _FLAT_NEGATIVE_POWER), ("", _FLAT_POSITIVE_POWER)):
+        match = pattern.match(report.text, span(number).start)
+        if match:
+            place = Place(start=match.start(), end=match.end())
+            otherwise = "put spaces around the sign" if sign else "multiply with `*`"
+            help = f"For a power, write 10^{sign}{match[1]}. Otherwise {otherwise}."
+            report.add("W012", place, f"{match[0]} is not a power of ten", help)

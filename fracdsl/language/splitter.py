@@ -122,7 +122,9 @@ def _report_decimal_comma(
     if _is_in_date(tokens, comma, report):
         return True  # `numerals.py` reports it
     help = f"Write {before}.{after}."
-    if _type_at(tokens, comma + 2) == "_COMMA" and _type_at(tokens, comma + 3) == "NUMBER":
+    if span(after).start > span(tokens[comma]).end:
+        help = "A list is [1, 2], a span is `time 1 to 2`, and a decimal mark is a point."
+    elif _type_at(tokens, comma + 2) == "_COMMA" and _type_at(tokens, comma + 3) == "NUMBER":
         help = "Write it without the commas."
     elif len(after) == _THOUSANDS_GROUP:
         help = f"Write {before}.{after}, or {before}{after} if the comma groups thousands."

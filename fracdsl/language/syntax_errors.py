@@ -33,6 +33,7 @@ _HELP_FOR_CHARACTER = {
     "?": "Write: if(condition, then, otherwise)",
     ".": "Write exp(x) for np.exp(x), `*` for `.*`, and `_` for a point in a name.",
     "\\": "Write beta for \\beta, (a)/(b) for \\frac{a}{b}, and `/` to divide.",
+    "∅": "Leave that end of the flow empty: `S -> : rate`.",
     "√": "Write sqrt(x).",
     "∑": "Write sum(j, x[j]).",
     "∫": "Give the integral a state of its own: C' = ...",
@@ -114,7 +115,7 @@ def _reject_character(token: Token, report: Report) -> RejectedError:
 def _reject_in_expression(tokens: list[Token], position: int, report: Report) -> RejectedError:
     token = tokens[position]
     if any(later.type == "_IS" for later in tokens[position:]):
-        help = "Separate statements by `,`, `;` or a line end. To compare, write `==`."
+        help = "Separate statements by `,`, `;` or a line end. Compare with == != <= or >=."
         return _reject_token(token, help, report)
     gaps = [gap for gap in range(position, len(tokens)) if lacks_operator_before(tokens, gap)]
     for gap in gaps:
@@ -125,6 +126,8 @@ def _reject_in_expression(tokens: list[Token], position: int, report: Report) ->
         place = span(tokens[position - 1], token)
         help = help_for_gaps(tokens, gaps, report)
         return report.reject("E105", place, "an operator is missing", help)
+    if token.type == "PRIME" and tokens[position - 1].type == "NUMBER":
+        return _reject_token(token, "Write a number without separators.", report)
     help = _HELP_FOR_TERMINAL_ON_RIGHT.get(token.type, "Check the operators and brackets here.")
     return _reject_token(token, help, report)
 

@@ -35,7 +35,7 @@ def followed(text):
             mended = match[1]
         else:
             forms = (
-                r"Did you mean `?([^`,]+).*\?|Write (\S+) without \(t\)|For a \w+, write (.+?)\. "
+                r"Did you mean `?([^`,]+).*\?|Write (\S+) without \(t\)|For \w+ \w+, write (.+?)\. "
             )
             match = re.match(forms + r"|Write (if.*) for its value", fault.help)
             mended = before + match[match.lastindex] + after
@@ -67,6 +67,9 @@ def rate(text):
         ("exp(-pt)", np.exp(-P * T)),
         ("time*S", T * S),
         ("Time*S", T * S),
+        ("2·5*S", 2.5 * S),
+        ("3×10−2*S", 0.03 * S),
+        ("ß*S", BETA * S),
         ("-β*s", -BETA * S),
         ("bta*S", BETA * S),
         ("р*S", P * S),  # a Cyrillic letter
@@ -96,6 +99,11 @@ def test_a_proposed_formula_is_the_one_meant(typed, meant):
         ("if t > 5 then 1 else 0", "if(condition"),
         ("0.5 per day", "units"),
         ("2 x 10^-3", "2e-3"),
+        ("0.5 d-1", "units"),
+        ("1'000", "without separators"),
+        ("1, 2, 3", "A list is"),
+        ("t mod 7", "mod(x, y)"),
+        ("if(t < 5 or 6, 1, 0)", "in full"),
         ("1d-3", "2e-3"),
         ("1_000", "2000"),
         ("10k", "10e3"),

@@ -70,6 +70,7 @@ def test_a_date_is_refused_wherever_it_stands(statement):
     "option",
     [
         "run sir --until 2040-12-01",
+        "run sir --at 2020-03-18T12:00",
         "run sir --at 5,2020/3/18",
         "run sir --set beta=03/2020",
         "run sir --vary beta=2020-03-01:2020-04-01:3",
@@ -104,6 +105,12 @@ def test_an_option_with_two_readings_is_arithmetic_with_a_warning(typed, value):
     assert len(caught) == 1
 
 
+@pytest.mark.parametrize("typed", ["0,05", "1,000", "5, 1,000"])
+def test_a_list_refuses_a_comma_within_a_number(typed):
+    with pytest.raises(UsageError, match="decimal mark"):
+        read_list(typed, "--at")
+
+
 @pytest.mark.parametrize(
     ("code", "text"),
     [
@@ -113,7 +120,13 @@ def test_an_option_with_two_readings_is_arithmetic_with_a_warning(typed, value):
         ("E105", "S' = -𝛾(2)*S"),
         ("E204", "S' = -γ(t)*S"),
         ("W009", "S' = 20200318"),
-        ("W009", "S' = 10.000"),
+        ("E104", "S' = 0·25"),
+        ("W012", "S' = 2·5"),
+        ("W012", "S' = 10.000"),
+        ("W012", "S' = 3.2×10−4"),
+        ("W012", "S' = 3.2 × 104"),
+        ("W012", "index k = 1-5; S[k]' = 1"),
+        ("W012", "index k = 5; S[k]' = 1"),
         ("W011", "S' = if(200 == t, 1, 0)"),
         ("W011", "S' = if(t != 200, 0, 1)"),
         ("W011", "S' = if(mod(t, 7) == 0, 1/k, 0)"),
@@ -142,6 +155,7 @@ def test_what_would_be_misread(code, text):
         "S' = 1/70/365 + 1/365/24 + 1e-05-2 + 1.5e-03/12 + 5/2000 + 1/12 + 2020-2002 + 1000-10-5",
         "S' = 3 / 18 / 20 + 2 - 14 + 1-0.3 + 20200318.0 + 1.000 + 20000000",
         'S\' = 1 "from 2020-03-18"  # to 18/04/2020',
+        "S' = 2·10^3 + 3·10⁻⁴ + 2·S + 2 · 5 + 2×100 + 2*104 + 10 - 4 + 110-4",
         "index m = 2020-03, 2020-04; S[m]' = 1; S[2020-03]' = 2",
         "index age = 0-4, 5-14; S[age]' = -S[5-14]",
         "D^a S = gamma(1 + a)*t + S/gamma(k + 1) + gamma(k) + gamma(1/2)",
