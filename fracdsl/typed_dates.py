@@ -81,7 +81,9 @@ def _is_certain(text: str) -> bool | None:
     is_year = len(year) == 2 or int(year) in _YEARS
     if not is_year or not (_is_month_and_day(middle, other) or _is_month_and_day(other, middle)):
         return None
-    return len(year) == 4 and int(year) % _ROUND != 0
+    # A rate such as 1/7/1763 may end in any population, but none starts with one.
+    is_usual = len(first) == 4 or int(year) in _RECENT_YEARS
+    return is_usual and int(year) % _ROUND != 0
 
 
 def _month_without_padding(first: str, last: str) -> bool | None:

@@ -77,8 +77,8 @@ def _help_for_what_is_no_product(tokens: list[Token], gap: int, text: str) -> st
     if _REST_OF_A_NUMBER.match(text, end):
         return "Write a number like 2000, 2e3 or 2e-3."
     if tokens[gap - 2].type == "_IS" and _MULTIPLE.match(text, end):
-        power = 6 if after == "M" else 3
-        return f"Write {before}e{power} for the number, or {before}*{after} for a product."
+        zeros = 6 if after == "M" else 3
+        return f"Write {before}e{zeros} for the number, or {before}*{after} for a product."
     if _INTERVAL.match(text, span(after).start):
         return "Give one value. Bounds may follow it: in [low, high]"
     if after == "e":
