@@ -25,7 +25,7 @@ OVERFLOWING = [
     "x*exp(x)/expm1(x)",
     "exp(x)*exp(1 - x)",
     "2^x/(1 + 2^x)",
-    "x^90*exp(-x^2)",
+    "x^120*exp(-x^2)",
     "x^200/(30^200 + x^200)",
 ]
 REMOVABLE = {

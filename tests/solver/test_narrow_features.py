@@ -95,7 +95,7 @@ def test_other_ways_to_saturate(share):
     for half in np.geomspace(1e-9, 1e-3, 13):
         solution = solve(f"S' = -100*{share}; K = 1; S(0) = 1000", params={"K": half}, until=100)
         assert solution["S"] == pytest.approx(
-            np.maximum(1000 - 100 * solution.t, 0), abs=20 * half + 1e-8
+            np.maximum(1000 - 100 * solution.t, 0), abs=half * math.log(1000 / half) + 1e-8
         )
 
 
