@@ -65,6 +65,16 @@ def test_a_window_at_the_top_of_a_curve():
     assert solve(text, times=[100])["x"][0] == pytest.approx(0.02, rel=1e-6)
 
 
+@pytest.mark.parametrize("width", [0.005, 0.0125, 0.025, 0.03])
+def test_a_counter_that_waits_at_0_for_a_smooth_window(width):
+    """Its rate rounds to 0 at first, though its slope does not."""
+    text = "D^0.9 c = -1; x' = tanh((c - 0.3)/w) - tanh((c - 0.3)/w - 2); w = 1, c(0) = 1, x(0) = 0"
+    at = (math.gamma(1.9) * (0.7 - width)) ** (1 / 0.9)
+    pace = 0.9 * at**-0.1 / math.gamma(1.9)  # of c, at the window's centre
+    area = solve(text, params={"w": width}, until=1.5)["x"][-1]
+    assert area == pytest.approx(4 * width / pace, rel=1e-3)
+
+
 def test_windows_in_a_family_with_an_exception():
     text = """
         index i = 1 to 3

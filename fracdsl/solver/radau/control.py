@@ -35,6 +35,7 @@ _NEWTON_FAILED_BADLY = 0.2  # after another failure, or in the first step after 
 _DEEPEST_CUT = 0.1
 _DEEPEST_MEASURED_CUT = 0.05
 _DEEPEST_MEASURED_FIRST_CUT = 1e-4
+_DEEPEST_GUESSED_CUT = 1e-8  # the error of a state that stays at 0 may be 1e200 tolerances
 _MILDEST_FIRST_CUT = 0.5
 # The error to aim for when the error's order was measured, which is too uncertain for `_SAFETY`.
 _MEASURED_AIM = 0.4
@@ -95,7 +96,7 @@ def step_after_failure(work: Workspace, h: float, error: float) -> float:
         if control.first_step != 0.0:
             cut = min(control.first_step, _MILDEST_FIRST_CUT)
         else:
-            cut = min(error**-0.5, INITIAL_LAYER)
+            cut = min(max(error**-0.5, _DEEPEST_GUESSED_CUT), INITIAL_LAYER)
     else:
         cut = max(_SAFETY * error**-_EXPONENT, _DEEPEST_CUT)
 

@@ -24,10 +24,15 @@ _ALL_ROUNDING = 1e-2
 @jit
 def start_scales(run: Run) -> None:
     scales = run.work.scales
+    highest = 0.0
     for i in range(len(scales.floors)):
         scales.floors[i] = max(run.atol[i], UNDERFLOW) if len(run.atol) else UNDERFLOW
         scales.peaks[i] = abs(run.problem.initial[i])
-        scales.passing_floors[i] = scales.worst_rounding[i] = 0.0
+        scales.worst_rounding[i] = 0.0
+        highest = max(highest, scales.peaks[i])
+    for i in range(len(scales.floors)):
+        is_empty = run.problem.initial[i] == 0.0
+        scales.passing_floors[i] = NEGLIGIBLE * run.rtol * highest if is_empty else 0.0
 
 
 @jit
