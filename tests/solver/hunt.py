@@ -44,7 +44,7 @@ def by_scipy(model, fineness):
 
 def by_whole_memory(model, fineness):
     """The Adams method of Diethelm, Ford and Freed, as it is printed."""
-    steps = 4000 * fineness
+    steps = 4000 * fineness + 10 * fineness**2  # so that no grid is a multiple of another
     a = model.order
     h = model.end / steps
     k = np.arange(steps + 2.0)[::-1]  # reversed, so that each sum is over a contiguous slice
@@ -69,6 +69,12 @@ def of_peak(values, exact):
     return (np.abs(values - exact).max(axis=1) / (np.abs(exact).max(axis=1) + 1e-300)).max()
 
 
+def visible(values):
+    """The values, with 0 for a state that is never more than rounding beside the largest."""
+    peaks = np.abs(values).max(axis=1, keepdims=True)
+    return np.where(peaks < 1e-30 * peaks.max(), 0.0, values)
+
+
 def verdict(seed):
     """One of right, refused, warned, undecided and WRONG, and the details."""
     model = hunted_model(seed)
@@ -85,11 +91,11 @@ def verdict(seed):
         return "warned", str(caught[0].message)
 
     truth, measure = (by_scipy, error) if model.order == 1 else (by_whole_memory, of_peak)
-    finer = (quietly(truth, model, fineness) for fineness in FINENESSES)
+    finer = (visible(quietly(truth, model, fineness)) for fineness in FINENESSES)
     try:
         for coarse, fine in itertools.pairwise(finer):
             uncertainty = measure(coarse, fine)
-            errors = measure(plain.y, fine), measure(checked.y, fine)
+            errors = measure(visible(plain.y), fine), measure(visible(checked.y), fine)
             is_right = max(errors) <= BAR + 5 * uncertainty
             if is_right and uncertainty < MOST_UNCERTAIN:
                 break
