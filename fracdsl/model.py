@@ -204,6 +204,7 @@ class Claim:
     text: str  # the right side as typed
     domain: Domain = Domain()
     place: Place = Place()
+    description: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

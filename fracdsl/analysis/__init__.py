@@ -5,6 +5,7 @@ Within this package, each part imports only from those above it.
     core/            the rates as numbers, and the budget for algebra
     algebra/         exact rational functions, elimination, and short formulas
     instance.py      a model with its values, which every later part takes
+    freezing.py      the same with rates that vary in time frozen at one moment
     results.py       what the user gets
     steady_states/   points where the rates are 0
     r0/              the disease-free state, the next-generation matrix, sensitivity

@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fracdsl.analysis.algebra.exact import weighted
-from fracdsl.analysis.claims.checking import check_claims
+from fracdsl.analysis.claims.checking import at_one_moment, check_claims
 from fracdsl.analysis.claims.references import References
-from fracdsl.analysis.core.autonomy import without_zero_forcing
 from fracdsl.analysis.core.limits import MOST_STATES
 from fracdsl.analysis.equilibria.feasible import Equilibria, find_equilibria
+from fracdsl.analysis.freezing import NOT_THE_THRESHOLD, freeze, without_idle_forcing
 from fracdsl.analysis.instance import Instance
 from fracdsl.analysis.r0.errors import NoR0Error
 from fracdsl.analysis.r0.infection import find_infection
 from fracdsl.analysis.r0.next_generation import NextGeneration, check_size
+from fracdsl.analysis.r0.population_size import with_implied_start
 from fracdsl.analysis.r0.reproduction import (
     DiseaseFree,
     choose_stand_ins,
@@ -32,6 +33,7 @@ from fracdsl.model import Model
 from fracdsl.names import listing
 from fracdsl.symbolic import nodes
 from fracdsl.symbolic.flatten import flatten
+from fracdsl.values import read_number
 
 # Values by name, as `solve` takes them: numbers, or whole families of them.
 Settings = Mapping[str, Any]
@@ -49,20 +51,24 @@ def analyze(
     model: Model | str | os.PathLike[str],
     params: Settings | None = None,
     initial: Settings | None = None,
+    *,
+    at: float | None = None,
 ) -> Analysis:
     """R0, equilibria, stability, non-negativity, boundedness and the model's claims.
 
-    `params` and `initial` replace the model's values, as in `solve`. Whatever does not apply or
-    could not be found is None or empty, and `notes` says why. Print the result to read it.
+    `params` and `initial` replace the model's values, as in `solve`. Rates that vary in time are
+    frozen at the time `at`, by default the start. Whatever does not apply or could not be found is
+    None or empty, and `notes` says why. Print the result to read it.
     """
     model = _loaded(model)
+    time = None if at is None else read_number(at, "at")
     scalar_params, scalar_initial = _scalar_settings(model, params, initial)
     # Rates are tried at arbitrary points, where they may well overflow or divide by 0.
     with np.errstate(all="ignore"):
         with nodes.deep_recursion():
-            instance = _instance(flatten(model), scalar_params, scalar_initial)
+            instance = without_idle_forcing(Instance(flatten(model), scalar_params, scalar_initial))
         instance.check_values()
-        return _analysis(instance, title=model.title or Path(model.file).stem)
+        return _analysis(instance, time, title=model.title or Path(model.file).stem)
 
 
 def _loaded(model: object) -> Model:
@@ -97,40 +103,23 @@ def _is_empty(settings: object) -> bool:
     return settings is None or (isinstance(settings, Mapping) and not settings)
 
 
-def _instance(flat: Model, params: Mapping[str, float], initial: Mapping[str, float]) -> Instance:
-    """The model with its values, and without t if parameters at 0 remove every use of it."""
-    instance = Instance(flat, params, initial)
-    if instance.system.autonomous:
-        return instance
-    unforced_model, amplitudes = without_zero_forcing(instance.equations, instance.given)
-    if not amplitudes:
-        return instance
-    unforced = Instance(unforced_model, params, initial)
-    if not unforced.system.autonomous:
-        return instance
-    conditions = listing(f"{name} = 0" for name in amplitudes)
-    unforced.note(f"the rates do not depend on t while {conditions}.")
-    return unforced
-
-
-def _analysis(instance: Instance, title: str) -> Analysis:
+def _analysis(instance: Instance, at: float | None, title: str) -> Analysis:
     signs = non_negativity(instance)
     laws = conserved_totals(instance)
     bounds = boundedness(instance, signs, laws)
-    if instance.system.autonomous:
-        stages = _find_r0(instance)
-        equilibria = _find_equilibria(instance, stages, signs)
-    else:
-        stages = _R0Stages()
-        equilibria = Equilibria(complete=False)
-        instance.note(
-            "the rates depend on t, so R0, equilibria, stability and sensitivity do not apply. "
-            "To get them for one moment, make what depends on t a parameter, or set its amplitude "
-            "to 0."
-        )
-    references = References(instance, stages.method, stages.r0, equilibria.found)
-    claims = check_claims(instance, references)
-    _add_closing_notes(instance, equilibria)
+
+    # All that follows needs rates that are constant in time.
+    with nodes.deep_recursion():
+        constant, moment = freeze(instance, at)
+    constant, stages = _find_r0(constant)
+    if moment and moment.is_periodic and stages.r0:
+        instance.note(NOT_THE_THRESHOLD)
+    equilibria = _find_equilibria(constant, stages, signs)
+    references = References(constant, stages.method, stages.r0, equilibria.found)
+    claims = check_claims(constant, references)
+    if moment:
+        claims = at_one_moment(claims, instance.equations, moment)
+    _add_closing_notes(instance, constant, equilibria)
 
     orders = [None if np.isnan(order) else float(order) for order in instance.orders]
     return Analysis(
@@ -147,19 +136,29 @@ def _analysis(instance: Instance, title: str) -> Analysis:
         boundedness=bounds,
         claims=claims,
         notes=tuple(instance.notes),
+        frozen_at=moment.time if moment else None,
+        periodic=bool(moment and moment.is_periodic),
     )
 
 
-def _find_r0(instance: Instance) -> _R0Stages:
-    """The stages of R0, as far as the model allows. A note says why the next stage failed."""
+def _find_r0(instance: Instance) -> tuple[Instance, _R0Stages]:
+    """The stages of R0, as far as the model allows. A note says why the next stage failed.
+
+    They are of the instance that is returned, which has S(0) if only a size N gives that.
+    """
     method = None
     disease_free = None
     r0 = None
     try:
         check_size(instance.system)
         infection = find_infection(instance.equations, instance.system.terms)
-        instance.notes += infection.notes
+        for note in infection.notes:
+            instance.note(note)
         method = NextGeneration(instance.system, infection)
+        completed = with_implied_start(instance, method)
+        if completed:
+            instance.note(f"the population is closed, so it is assumed that {completed.statement}.")
+            return _find_r0(instance.with_model(completed.model))
         choose_stand_ins(instance, method)
         disease_free = find_disease_free(instance, method)
         r0 = find_reproduction(instance, method, disease_free)
@@ -168,7 +167,7 @@ def _find_r0(instance: Instance) -> _R0Stages:
         if method is not None and not instance.has_rate_values:
             verdict += " at the trial values that stood in for the missing ones"
         instance.note(f"{verdict}: {error}")
-    return _R0Stages(method, disease_free, r0)
+    return instance, _R0Stages(method, disease_free, r0)
 
 
 def _find_equilibria(instance: Instance, stages: _R0Stages, signs: NonNegativity) -> Equilibria:
@@ -182,7 +181,7 @@ def _find_equilibria(instance: Instance, stages: _R0Stages, signs: NonNegativity
     return find_equilibria(instance, infected, stages.disease_free, may_be_negative)
 
 
-def _add_closing_notes(instance: Instance, equilibria: Equilibria) -> None:
+def _add_closing_notes(instance: Instance, constant: Instance, equilibria: Equilibria) -> None:
     if instance.missing:
         names = listing(instance.missing)
         instance.note(f"there is no value for {names}, so results that need one are formulas only.")
@@ -190,8 +189,9 @@ def _add_closing_notes(instance: Instance, equilibria: Equilibria) -> None:
         instance.note(
             "an equilibrium without values exists only where its formulas give feasible states."
         )
-    if instance.budget.cut_short:
-        parts = ", ".join(instance.budget.cut_short)
+    cut_short = dict.fromkeys([*instance.budget.cut_short, *constant.budget.cut_short])
+    if cut_short:
+        parts = ", ".join(cut_short)
         instance.note(f"the algebra ran out of time for {parts}, so numerical methods took over.")
-    for fault in instance.budget.faults:
+    for fault in (*instance.budget.faults, *constant.budget.faults):
         instance.note(fault)

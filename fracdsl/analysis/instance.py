@@ -32,6 +32,7 @@ class Instance:
         self, flat: Model, params: Mapping[str, float], initial: Mapping[str, float]
     ) -> None:
         self.equations = Equations(flat, {initial_key(name) for name in initial})
+        self._settings = (params, initial)
         self.names = self.equations.names
         self.system = System(self.equations)
         # `given`, `constants` and `is_missing` have an entry for each of `equations.constants`.
@@ -42,6 +43,12 @@ class Instance:
         self.exact = Exact(self.equations, self.given)
         self.budget = Budget(_SYMBOLIC_SECONDS)
         self.notes: list[str] = []
+
+    def with_model(self, flat: Model) -> "Instance":
+        """A rewritten model under the same settings. It adds to the same notes."""
+        other = Instance(flat, *self._settings)
+        other.notes = self.notes
+        return other
 
     def note(self, text: str) -> None:
         """Add a sentence to the notes at the end of the analysis, unless it is there already."""

@@ -79,6 +79,7 @@ class Reproduction(_Result):
     F_formula: MatrixBase | None = field(repr=False)
     V_formula: MatrixBase | None = field(repr=False)
     sensitivity: Mapping[str, Sensitivity] = field(repr=False)  # by parameter, the largest first
+    effective: float | None = None  # the same at the initial state, and not the disease-free one
 
 
 @dataclass(frozen=True)
@@ -163,6 +164,7 @@ class ClaimCheck(_Result):
     value: float | None = None  # the right value
     formula: Expr | None = field(default=None, repr=False)  # the right formula
     reason: str = field(default="", repr=False)
+    description: str = field(default="", repr=False)  # the text in quotes after the claim
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -173,7 +175,7 @@ class Analysis(_Result):
     states: tuple[str, ...]
     orders: Mapping[str, float | None]
     missing: tuple[str, ...]  # parameters and initial values that have no value
-    autonomous: bool  # False if the rates depend on t, and then there is no R0 and no equilibrium
+    autonomous: bool  # False if the rates depend on t
     r0: Reproduction | None
     conserved: tuple[Expr, ...]  # sums of states whose rates cancel
     equilibria: tuple[Equilibrium, ...]
@@ -182,12 +184,15 @@ class Analysis(_Result):
     boundedness: Boundedness
     claims: tuple[ClaimCheck, ...]
     notes: tuple[str, ...]  # choices made, parts that do not apply, and what to add to the model
+    # If the rates depend on t: the time at which they were frozen for R0, equilibria and claims.
+    frozen_at: float | None = None
+    periodic: bool = False  # whether they repeat, so that the frozen R0 is no threshold
 
     def __str__(self) -> str:
         return display.text("analysis text", self)
 
     def __repr__(self) -> str:
-        parts = []
+        parts = [] if self.frozen_at is None else [f"frozen at t = {self.frozen_at:.10g}"]
         if self.r0 and self.r0.value is not None:
             parts.append(f"R0 = {self.r0.value:.6g}")
         elif self.r0 and self.r0.formula is not None:

@@ -15,6 +15,7 @@ from fracdsl.cli.options import (
     VaryOption,
     cases_of,
     in_model,
+    option,
     output_option,
     read_settings,
     read_variation,
@@ -23,6 +24,7 @@ from fracdsl.cli.output import check_targets, file_of, json_of_cases, write
 from fracdsl.cli.repeating import for_each_case
 from fracdsl.errors import FracError, UsageError
 from fracdsl.names import listing
+from fracdsl.values import read_number
 
 if TYPE_CHECKING:
     from fracdsl.analysis.results import Analysis
@@ -34,6 +36,10 @@ def analyze(
     model: ModelArgument,
     settings: SetOption = None,
     vary: VaryOption = None,
+    at: Annotated[
+        str | None,
+        option("--at", metavar="T", help="Freeze rates that vary in time at T (the start)."),
+    ] = None,
     output: Annotated[
         str | None, output_option("FILE", "Write the analysis as .txt or .json; - prints it.")
     ] = None,
@@ -45,6 +51,7 @@ def analyze(
     """
     fixed = read_settings(settings)
     variation = read_variation(vary, "analyze")
+    time = None if at is None else read_number(at, "--at")
     check_targets(output, as_json=as_json, model=model)
     file = file_of(output)
     if file is not None and file.suffix.lower() not in _SUFFIXES:
@@ -59,7 +66,7 @@ def analyze(
     from fracdsl import analysis
 
     results = for_each_case(
-        loaded, cases, "analyses", lambda case: analysis.analyze(loaded, *case.overrides)
+        loaded, cases, "analyses", lambda case: analysis.analyze(loaded, *case.overrides, at=time)
     )
     if output is not None and file is not None:
         is_json = file.suffix.lower() == ".json" or (as_json and not file.suffix)

@@ -13,6 +13,8 @@ import numpy as np
 from fracdsl.analysis.claims.printed_numbers import RELATIVE_TOLERANCE, compare_number
 from fracdsl.analysis.claims.references import Reference, References
 from fracdsl.analysis.claims.variations import constants_in_use
+from fracdsl.analysis.core.equations import Equations
+from fracdsl.analysis.freezing import Moment
 from fracdsl.analysis.instance import Instance
 from fracdsl.analysis.results import ClaimCheck
 from fracdsl.arrays import Floats
@@ -28,6 +30,10 @@ _PERTURBATION = 1e-14
 _PERTURBED_POINTS = 4
 _MOST_FORGIVEN = 1e-4  # as a share of the right value
 
+# With S(0) = N and I(0) = 1 the population is N + 1, which a textbook's formula neglects. It may, up
+# to this share of the population.
+_LARGEST_SEED = 0.02
+
 _SIZE_OF_ZERO = 1e-4  # a state of 0 is compared on this share of the largest state
 _SQUARE_TOLERANCE = 1e-3  # as a share of the distance between R0 and its square
 
@@ -36,6 +42,29 @@ def check_claims(instance: Instance, references: References) -> tuple[ClaimCheck
     """A verdict on each of the model's claims, in the model's order."""
     claims = instance.equations.model.claims
     return tuple(_Checker(instance, references, claim).check() for claim in claims)
+
+
+def at_one_moment(
+    checks: tuple[ClaimCheck, ...], unfrozen: Equations, moment: Moment
+) -> tuple[ClaimCheck, ...]:
+    """The verdicts for frozen rates, which say so.
+
+    A claim without t may be about the start, or about a whole period. If ours is for something
+    else, a difference does not make it wrong.
+    """
+    labelled = []
+    for check, claim in zip(checks, unfrozen.model.claims, strict=True):
+        holds = check.holds
+        reason = f"{check.reason}, with the rates frozen at {moment}"
+        if holds is False and not unfrozen.depends_on_time(claim.expression):
+            if moment.is_periodic:
+                holds = None
+                reason += ", but it may be about a whole period"
+            elif not moment.is_start:
+                holds = None
+                reason += ", but it may be about another time"
+        labelled.append(replace(check, holds=holds, reason=reason))
+    return tuple(labelled)
 
 
 class _Checker:
@@ -56,7 +85,9 @@ class _Checker:
     def check(self) -> ClaimCheck:
         claim = self.claim
         subject = claim.kind if claim.target is None else f"{claim.kind} {claim.target.name}"
-        check = ClaimCheck(claim.place.line, subject, claim.text, holds=None)
+        check = ClaimCheck(
+            claim.place.line, subject, claim.text, holds=None, description=claim.description
+        )
         obstacle = self._why_it_cannot_be_checked()
         if obstacle:
             return replace(check, reason=obstacle)
@@ -69,14 +100,35 @@ class _Checker:
             check = self._check_formula(check, nearest)
         else:
             check = self._check_number(check)
-        if check.holds is False and claim.kind == "R0" and _is_square_of_right_value(check):
-            return replace(check, reason="it is the square of R0, which has the same threshold")
+        if check.holds is False and claim.kind == "R0":
+            return self._reconsidered(check, nearest)
         return check
+
+    def _reconsidered(self, failed: ClaimCheck, nearest: Reference | None) -> ClaimCheck:
+        """A claim on R0 that differs from ours, in the light of the conventions of papers."""
+        if _is_square_of_right_value(failed):
+            return replace(failed, reason="it is the square of R0, which has the same threshold")
+        if not self.used_inputs.any():
+            return failed
+        if self.references.lacks_population_size() and self._may_assume_a_size():
+            reason = "R0 depends on the size of the population, so give the initial values"
+            return replace(failed, holds=None, reason=reason)
+        seed = self.references.seed_on_top
+        if 0 < seed <= _LARGEST_SEED:
+            check = self._check_formula(failed, nearest, RELATIVE_TOLERANCE + seed)
+            if check.holds:
+                reason = "but for the infected at the start, who come on top of the population"
+                return replace(check, reason=f"{check.reason}, {reason}")
+        return failed
+
+    def _may_assume_a_size(self) -> bool:
+        """Whether the claim names no initial value or state, and so may assume a total, such as 1."""
+        equations = self.instance.equations
+        uses_a_state = self.used_inputs[: equations.time_input].any()
+        return not uses_a_state and not self.used_constants[equations.parameter_count :].any()
 
     def _why_it_cannot_be_checked(self) -> str | None:
         instance = self.instance
-        if not instance.system.autonomous:
-            return "the rates depend on t, so there is no R0 and no equilibrium"
         if self.uses_time:
             return "it depends on t"
         if not self.references.are_available(self.claim.kind, self.uses_r0):
@@ -119,12 +171,14 @@ class _Checker:
             return replace(check, holds=False, reason=reason)
         return replace(check, reason="a number cannot be checked, since the right one is not known")
 
-    def _check_formula(self, check: ClaimCheck, nearest: Reference | None) -> ClaimCheck:
-        if nearest is not None and self._relative_error(nearest) > RELATIVE_TOLERANCE:
+    def _check_formula(
+        self, check: ClaimCheck, nearest: Reference | None, tolerance: float = RELATIVE_TOLERANCE
+    ) -> ClaimCheck:
+        if nearest is not None and self._relative_error(nearest) > tolerance:
             return replace(check, holds=False, reason="the formula gives another value")
         count = 0
         for reference in self._at_other_values(nearest):
-            if self._relative_error(reference) > RELATIVE_TOLERANCE:
+            if self._relative_error(reference) > tolerance:
                 where = (
                     "it is right at these values, but at others" if nearest else "at some values"
                 )

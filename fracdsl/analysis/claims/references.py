@@ -18,6 +18,7 @@ from fracdsl.analysis.instance import Instance
 from fracdsl.analysis.r0.disease_free import DiseaseFreeState
 from fracdsl.analysis.r0.errors import NoR0Error
 from fracdsl.analysis.r0.next_generation import NextGeneration
+from fracdsl.analysis.r0.population_size import Totals
 from fracdsl.analysis.results import Equilibrium, Reproduction
 from fracdsl.analysis.steady_states.equations import SteadyEquations, steady_equations
 from fracdsl.analysis.steady_states.newton import polish
@@ -105,6 +106,19 @@ class References:
         has_values = self._instance.has_rate_values and not np.isnan(self._instance.start).any()
         return has_values and not self._reported("endemic")
 
+    @cached_property
+    def seed_on_top(self) -> float:
+        """The share of the infected at the start, if they come on top of a population of N or 1."""
+        return Totals(self._instance, self._method).seed_on_top()
+
+    def lacks_population_size(self) -> bool:
+        """Whether R0 depends on an initial value that is missing."""
+        instance = self._instance
+        is_initial = np.arange(len(instance.constants)) >= instance.equations.parameter_count
+        doubled = np.where(instance.is_missing & is_initial, 2, 1) * instance.constants
+        r0s = [self._r0_at(constants) for constants in (instance.constants, doubled)]
+        return not np.isclose(*r0s, equal_nan=True)
+
     def formula(self, claim: Claim, nearest: Reference | None) -> Expr | None:
         """The right formula, if there is one and it is clear which equilibrium is meant."""
         if claim.target is None:
@@ -187,7 +201,7 @@ class References:
 
     @cached_property
     def _variations(self) -> Variations:
-        return Variations(self._instance, self._method.infected)
+        return Variations(self._instance, self._method)
 
     def _draws(self, around: Floats, widths: list[float]) -> list[Floats]:
         if self._instance.system.size > _LARGE_MODEL:

@@ -5,7 +5,8 @@ A paper's formula rests on assumptions that its values carry without saying. The
 Initial values      Those that are numbers stay, and so do parameters that the model does not use.
 Conserved totals    If births equal deaths, as with `n = 0.02, mu = 0.02`, the two move together.
 No imported cases   An inflow of infected that is set to 0 stays 0.
-Population size     `N = 1000` stays if it is the total of `S(0) = 999, I(0) = 1`.
+Population size     `N = 1000` stays if it is the total of `S(0) = 999, I(0) = 1`, in each group.
+                    So do the parameters of initial values that add up to such an N, or to 1.
 Shares              A value between 0 and 1 stays between them.
 """
 
@@ -16,13 +17,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fracdsl.analysis.instance import Instance
-from fracdsl.arrays import Booleans, Floats, Integers
+from fracdsl.analysis.r0.next_generation import NextGeneration
+from fracdsl.analysis.r0.population_size import Totals
+from fracdsl.arrays import Booleans, Floats
 
 _Group = list[int]  # the slots of constants that are equal, and move together
 
 _MOST_TESTED = 100  # parameters tried one by one for their effect on the structure; the rest stay
 _TEST_STEPS = (0.1, 0.2)  # of a logarithm: enough to upset any balance between parameters
-_ROUNDING = 1e-12  # relative
 
 # A parameter at 0 has no scale. Its value becomes a small multiple of the step, so that a formula
 # that leaves it out fails.
@@ -51,10 +53,11 @@ def constants_in_use(instance: Instance) -> Booleans:
 class Variations:
     """Draws other values of the constants that keep the assumptions listed above."""
 
-    def __init__(self, instance: Instance, infected: Integers) -> None:
+    def __init__(self, instance: Instance, method: NextGeneration) -> None:
         self._instance = instance
         self._system = instance.system
-        self._infected = infected
+        self._method = method
+        self._infected = method.infected
         self._start = instance.equations.start(instance.constants)
         self._structure = self._structure_at(instance.constants)
         self._groups = self._groups_to_vary()
@@ -74,7 +77,9 @@ class Variations:
         may_vary = constants_in_use(instance) & (is_parameter | instance.is_missing)
         groups = self._groups_that_keep_structure(np.flatnonzero(may_vary).tolist())
         if self._structure.conserved_totals or self._structure.conserved_totals_without_infection:
-            groups = [group for group in groups if not self._is_population_size(group)]
+            slots = [slot for group in groups for slot in group]
+            fixed = Totals(instance, self._method).fixed_by_convention(slots)
+            groups = [group for group in groups if fixed.isdisjoint(group)]
         return groups
 
     def _groups_that_keep_structure(self, slots: list[int]) -> list[_Group]:
@@ -109,26 +114,6 @@ class Variations:
             len(system.conservation_laws(disease_free_survey, uninfected)),
             bool(disease_free_survey.flux[:, self._infected].any()),
         )
-
-    def _is_population_size(self, group: _Group) -> bool:
-        """Whether this is an N that was typed once more as initial values, and means their total.
-
-        It equals that total, with or without the infected. The initial values do not follow it.
-        And it scales as a number of people does: doubling it and every state doubles every rate.
-        """
-        constants = self._instance.constants
-        total = self._start.sum()
-        totals = [total, total - self._start[self._infected].sum()]
-        if not np.isclose(totals, constants[group[0]], rtol=_ROUNDING, atol=0).any():
-            return False
-        doubled = constants.copy()
-        doubled[group] *= 2
-        if (self._instance.equations.start(doubled) != self._start).any():
-            return False
-        states = self._system.samples(self._start, 2)
-        rates, flux = self._system.rates(states, constants)
-        doubled_rates, _ = self._system.rates(2 * states, doubled)
-        return bool((np.abs(doubled_rates - 2 * rates) <= _ROUNDING * flux).all())
 
     def _moved(self, around: Floats, groups: list[_Group], steps: Floats) -> Floats:
         constants = around.copy()

@@ -1,17 +1,27 @@
-"""A model that depends on t only through terms that a parameter at 0 switches off.
+"""Models without t, from one whose rates depend on it.
 
-With e = 0, the seasonal rate beta*(1 + e*cos(t)) is constant, so R0 and equilibria do apply.
+With e = 0, the seasonal rate beta*(1 + e*cos(t)) is constant, so R0 and equilibria apply as they are.
+Otherwise the rates are frozen: t is replaced by one time.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 from sympy import Expr, Mul
 
 from fracdsl.analysis.core.equations import Equations
+from fracdsl.analysis.core.system import System
 from fracdsl.arrays import Floats
 from fracdsl.model import Model
 from fracdsl.symbolic import nodes
+
+# A function of t repeats if it has one of these. t - floor(t) is the usual way to write a season.
+_REPEATING = {nodes.FUNCTIONS[name] for name in ("sin", "cos", "tan", "mod", "floor", "ceil")}
+_STEPS = {nodes.FUNCTIONS[name] for name in ("step", "sign", "floor", "ceil")}
+_EXTREMES = {nodes.FUNCTIONS[name] for name in ("min", "max")}
 
 
 class Unforced(NamedTuple):
@@ -32,11 +42,69 @@ def without_zero_forcing(equations: Equations, given: Floats) -> Unforced:
                 return nodes.ZERO
         return nodes.with_arguments(node, [pruned(arg) for arg in node.args])
 
-    model = equations.model
-    definitions = [replace(one, expression=pruned(one.expression)) for one in model.definitions]
-    rates = [replace(one, expression=pruned(one.expression)) for one in model.equations]
-    flows = [replace(flow, rate=pruned(flow.rate)) for flow in model.flows]
-    unforced = replace(
+    unforced = _with_rates_rewritten(equations.model, pruned)
+    return Unforced(unforced, list(dict.fromkeys(amplitudes)))
+
+
+def frozen(equations: Equations, time: float, given: Floats | None = None) -> Model:
+    """The model with `time` for t, in its rates and its claims.
+
+    With `given` values, each switch in time is decided too: before a lockdown, if(t < start, b0, b1)
+    is b0. A formula is then that of one phase, and is checked within that phase.
+    """
+
+    def value_of(node: Expr) -> float:
+        """NaN if the node uses a state or a constant that has no value."""
+        if equations.depends_on_state(node):
+            return math.nan
+        tape = equations.tape([node])
+        constants = np.full(len(equations.constants), math.nan) if given is None else given
+        point = equations.points(np.ones(len(equations)), constants)
+        point[equations.time_input] = time
+        return math.nan if np.isnan(point[tape.used()]).any() else float(tape.values(point)[0, 0])
+
+    def at_time(node: Expr) -> Expr:
+        if node == nodes.TIME:
+            return nodes.number(time)
+        if not equations.depends_on_time(node):
+            return node
+        kind = type(node)
+        if kind is nodes.If and equations.depends_on_time(node.args[0]):
+            condition = value_of(node.args[0])
+            if not math.isnan(condition):
+                return at_time(node.args[1] if condition else node.args[2])
+        elif kind in _STEPS or kind in _EXTREMES or kind is nodes.Lookup:
+            value = value_of(node)
+            if math.isfinite(value) and kind in _EXTREMES:
+                return at_time(next(arg for arg in node.args if value_of(arg) == value))
+            if math.isfinite(value):
+                return nodes.number(value)
+        return nodes.with_arguments(node, [at_time(arg) for arg in node.args])
+
+    model = _with_rates_rewritten(equations.model, at_time)
+    claims = [replace(claim, expression=at_time(claim.expression)) for claim in model.claims]
+    return replace(model, claims=tuple(claims))
+
+
+def is_periodic(system: System) -> bool:
+    """Whether the rate of a state other than a counter has a function of t that repeats."""
+    equations = system.equations
+    pending = [equations.rates[state] for state in system.non_counters]
+    seen = set()
+    while pending:
+        for node in nodes.walk(pending.pop()):
+            if type(node) in _REPEATING and equations.depends_on_time(node):
+                return True
+            if node in equations.timed and node in equations.definitions and node not in seen:
+                seen.add(node)
+                pending.append(equations.definitions[node])
+    return False
+
+
+def _with_rates_rewritten(model: Model, rewrite: Callable[[Expr], Expr]) -> Model:
+    definitions = [replace(one, expression=rewrite(one.expression)) for one in model.definitions]
+    rates = [replace(one, expression=rewrite(one.expression)) for one in model.equations]
+    flows = [replace(flow, rate=rewrite(flow.rate)) for flow in model.flows]
+    return replace(
         model, definitions=tuple(definitions), equations=tuple(rates), flows=tuple(flows)
     )
-    return Unforced(unforced, list(dict.fromkeys(amplitudes)))

@@ -17,9 +17,12 @@ from collections.abc import Iterable
 from itertools import permutations
 from typing import NamedTuple
 
+from sympy import Expr
+
 from fracdsl.analysis.core.equations import Equations
 from fracdsl.analysis.core.terms import Term
 from fracdsl.names import listing
+from fracdsl.symbolic import nodes
 
 
 class Contact(NamedTuple):
@@ -78,3 +81,17 @@ class Contacts:
                 if any(need != contact.source and need & contact.carriers for need in loss.needs):
                     return True
         return False
+
+
+def coefficient_leaves(equations: Equations, term: Term) -> set[Expr]:
+    """The names and numbers in the coefficient and in its definitions, other than 1 and -1."""
+    leaves = set()
+    pending = list(term.coefficient)
+    while pending:
+        for node in nodes.walk(pending.pop()):
+            if node.args or node in leaves or node in (nodes.ONE, nodes.MINUS_ONE):
+                continue
+            leaves.add(node)
+            if node in equations.definitions:
+                pending.append(equations.definitions[node])
+    return leaves

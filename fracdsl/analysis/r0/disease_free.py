@@ -1,7 +1,7 @@
 """The disease-free equilibrium, as numbers.
 
 A model may have many: a closed population has one for each size, and a logistic one has extinction
-as well. The one meant is that which the initial values lead to once the infected are set to 0.
+as well. The one meant is that which the wholly susceptible population leads to.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ _ITERATIONS = 30  # of Newton's method, from the equilibrium at other values
 @dataclass(frozen=True)
 class DiseaseFreeState:
     state: Floats
-    start: Floats  # the initial values, with the infected at 0
+    start: Floats  # the wholly susceptible population
     steady: SteadyEquations  # its unknowns are the uninfected states that are no counters
     growing: Booleans  # for each state, whether it is a counter that never rests
     is_affine: bool  # whether the rates are affine once the infected are 0

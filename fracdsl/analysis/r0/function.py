@@ -8,6 +8,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from fracdsl.analysis.core.autonomy import frozen, is_periodic
+from fracdsl.analysis.core.equations import Equations
+from fracdsl.analysis.core.system import System
 from fracdsl.analysis.instance import Instance
 from fracdsl.analysis.r0.compiled import CompiledR0, compile_r0
 from fracdsl.analysis.r0.errors import NoR0Error
@@ -18,7 +21,7 @@ from fracdsl.analysis.r0.reproduction import (
     choose_stand_ins,
     find_disease_free,
 )
-from fracdsl.errors import FracError
+from fracdsl.errors import FracError, warn
 from fracdsl.model import Model
 from fracdsl.symbolic import nodes
 from fracdsl.symbolic.flatten import flatten
@@ -32,9 +35,13 @@ _unpickling_lock = threading.Lock()
 def reproduction_function(model: Model) -> Callable[[Values, Values], float]:
     """A function from resolved `params` and `initial` to R0, which is NaN where that is undefined.
 
-    Raises FracError if the rates depend on t, the model is too large, or no infection is found.
+    Rates that depend on t are frozen at the start, with a warning. Raises FracError if the model is
+    too large, or no infection is found.
     """
-    return _R0Function(model)
+    function = _R0Function(model)
+    if function.caveat:
+        warn(function.caveat)
+    return function
 
 
 class _R0Function:
@@ -46,7 +53,7 @@ class _R0Function:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._flat = flatten(model)
+        self._flat, self.caveat = _frozen_at_start(flatten(model))
         self._lock = threading.Lock()
         none_set = frozenset[str]()
         try:
@@ -67,6 +74,23 @@ class _R0Function:
         return _unpickle, (pickle.dumps(self._model),)
 
 
+def _frozen_at_start(flat: Model) -> tuple[Model, str | None]:
+    """The model without t, and what the user must know if it had any."""
+    with nodes.deep_recursion(), np.errstate(all="ignore"):
+        system = System(Equations(flat))
+        if system.autonomous:
+            return flat, None
+        start = system.equations.start_time
+        caveat = (
+            f"the rates depend on t, so R0 is for the rates frozen at the start, t = {start:.10g}, "
+            "and shows no later change"
+        )
+        if is_periodic(system):
+            caveat += ". They are periodic, so this is not the threshold"
+        # No values are given, since a sweep may move a switch to the other side of the start.
+        return frozen(system.equations, start), caveat
+
+
 def _unpickle(pickled_model: bytes) -> _R0Function:
     with _unpickling_lock:  # or each of a worker's threads would miss the cache at the start
         return _cached_function(pickled_model)
@@ -85,8 +109,6 @@ class _Evaluator:
             # Only the model's own values go in, so that no result depends on the calls before.
             instance = Instance(flat, {}, dict.fromkeys(initial_names, math.nan))
             system = instance.system
-            if not system.autonomous:
-                raise NoR0Error("its rates depend on t.")
             check_size(system)
             self._equations = instance.equations
             self._method = NextGeneration(system, find_infection(instance.equations, system.terms))

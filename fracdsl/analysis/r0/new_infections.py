@@ -17,9 +17,8 @@ such as `B' = e*I`. Authors differ on births and shedding, so each gets a note.
 from sympy import Expr
 
 from fracdsl.analysis.core.terms import Term
-from fracdsl.analysis.r0.contacts import Contacts
+from fracdsl.analysis.r0.contacts import Contacts, coefficient_leaves
 from fracdsl.analysis.r0.errors import NoR0Error
-from fracdsl.symbolic import nodes
 
 
 def marked_new_infections(contacts: Contacts, marked: list[Term], infected: set[int]) -> list[Term]:
@@ -113,28 +112,13 @@ def _is_transfer(contacts: Contacts, gain: Term, infected: set[int]) -> bool:
     """
     if gain.origin is not None:
         return gain.origin in infected
-    leaves = _coefficient_leaves(contacts, gain)
+    leaves = coefficient_leaves(contacts.equations, gain)
     for loss in contacts.losses_like(gain):
         if loss.state == gain.state or loss.state not in infected:
             continue
-        if not leaves or leaves & _coefficient_leaves(contacts, loss):
+        if not leaves or leaves & coefficient_leaves(contacts.equations, loss):
             return True
     return False
-
-
-def _coefficient_leaves(contacts: Contacts, term: Term) -> set[Expr]:
-    """The names and numbers in the coefficient and in its definitions, other than 1 and -1."""
-    definitions = contacts.equations.definitions
-    leaves = set()
-    pending = list(term.coefficient)
-    while pending:
-        for node in nodes.walk(pending.pop()):
-            if node.args or node in leaves or node in (nodes.ONE, nodes.MINUS_ONE):
-                continue
-            leaves.add(node)
-            if node in definitions:
-                pending.append(definitions[node])
-    return leaves
 
 
 def _birth_rates(contacts: Contacts, infected: set[int]) -> set[Expr]:
@@ -149,19 +133,39 @@ def _birth_rates(contacts: Contacts, infected: set[int]) -> set[Expr]:
 
 
 def _negative_parts(contacts: Contacts, new: list[Term], infected: set[int]) -> list[Term]:
-    """The losses that were written in one product with a contact, and need all that it needs."""
+    """The losses that were written in one product with a contact, and need all that it needs.
+
+    So is a loss that differs from a contact of its state only in its coefficient, as the second term
+    of b0*S*I + b1*cos(t)*S*I does in winter.
+    """
+    contact_shapes = {(gain.state, gain.factor_key) for gain in new if len(gain.needs) > 1}
     written_contacts = {
         gain.written_index for gain in new if gain.origin is not None or len(gain.needs) > 1
     }
     parts = []
     for state in infected:
         for loss in contacts.losses[state]:
+            if (state, loss.factor_key) in contact_shapes and not _is_passed_on(contacts, loss):
+                parts.append(loss)
+                continue
             if loss.written_index not in written_contacts:
                 continue
             positive_parts = [gain for gain in new if gain.written_index == loss.written_index]
             if any(set(gain.needs) <= set(loss.needs) for gain in positive_parts):
                 parts.append(loss)
     return parts
+
+
+def _is_passed_on(contacts: Contacts, loss: Term) -> bool:
+    """Whether another state gains the loss at the same rate, as when contacts are traced."""
+    return any(
+        gain.state != loss.state
+        and gain.factor_key == loss.factor_key
+        and gain.coefficient == loss.coefficient
+        and not any(gain.state in need for need in gain.needs)
+        for gains in contacts.gains
+        for gain in gains
+    )
 
 
 def _why_none(contacts: Contacts, gains: list[Term], infected: set[int]) -> str:

@@ -21,14 +21,15 @@ from fracdsl.analysis.r0.conditions import check_feasible, check_infection_ends,
 from fracdsl.analysis.r0.disease_free import DiseaseFreeState, disease_free_state
 from fracdsl.analysis.r0.errors import NoR0Error
 from fracdsl.analysis.r0.infection import Infection
+from fracdsl.analysis.r0.susceptible import wholly_susceptible
 from fracdsl.arrays import Floats
 from fracdsl.symbolic import nodes
 
 # Where the rates have a switch or a 0/0 at x = 0, derivatives are taken at a trace of infection.
 # That picks the right branch of if(I > 0, ...) and max(I, 0), and changes no digit otherwise.
-_TRACE = 1e-40
+TRACE = 1e-40
 _ZERO_RATE = 1e-20  # a rate at the trace, or a change of its slope, that is below this is 0
-_ZERO_SLOPE = 1e-30  # what the trace leaves of the slope of a product such as E*I
+ZERO_SLOPE = 1e-30  # what the trace leaves of the slope of a product such as E*I
 # A true derivative is the same, to this tolerance, at a second trace of other size and proportions.
 _SLOPE_TOLERANCE = 1e-6
 _SECOND_TRACE_FACTORS = (1e3, 1e4)
@@ -57,8 +58,8 @@ class NextGeneration:
         self._other_terms = [[term for term in own if term not in infection.new] for own in terms]
         self.new_infections = [_sum(own) for own in new_terms]
         self.transitions = [_sum(own) for own in self._other_terms]
-        # The initial values when nobody is infected: `S(0) = N - I(0)` gives N.
-        self.initial_values = system.equations.initials_without(infection.infected)
+        self.susceptible = wholly_susceptible(system, infection)
+        self.initial_values = self.susceptible.initial_values
         self.initial_tape = system.equations.tape(self.initial_values)
 
     @cached_property
@@ -92,9 +93,13 @@ class NextGeneration:
         # Adding to 0.0 leaves no -0.0 to be printed.
         F = 0.0 + new
         V = 0.0 - cleaned(gains + losses, np.abs(gains) + np.abs(losses))
+        return NumericR0(self.checked_radius(F, V), F, V, disease_free)
+
+    def checked_radius(self, F: Floats, V: Floats) -> float:
+        """The spectral radius of F V^-1. Raises NoR0Error if the matrices break a condition."""
         check_signs(self.system, self.infection, F, V)
         check_infection_ends(self.system, self.infection, V)
-        return NumericR0(_spectral_radius(F, V), F, V, disease_free)
+        return _spectral_radius(F, V)
 
     def _slopes(self, state: Floats, constants: Floats) -> Floats:
         """The derivatives of the tape's outputs by the infected states."""
@@ -110,16 +115,16 @@ class NextGeneration:
         Raises NoR0Error if there is no limit, as for I/(E + I), sqrt(I) or a rate that jumps at 0.
         """
         count = len(self.infected)
-        rates, slopes = self._linearised(state, constants, _TRACE)
+        rates, slopes = self._linearised(state, constants, TRACE)
         factors = np.random.default_rng(_SEED).uniform(*_SECOND_TRACE_FACTORS, count)
-        _, other_slopes = self._linearised(state, constants, _TRACE * factors)
+        _, other_slopes = self._linearised(state, constants, TRACE * factors)
         tolerances = _SLOPE_TOLERANCE * np.abs(slopes) + _ZERO_RATE
         has_limit = (np.abs(other_slopes - slopes) <= tolerances).all(axis=1)
         failed = np.flatnonzero(~has_limit | (np.abs(rates) > _ZERO_RATE))
         if failed.size:
             name = self.system.equations.names[self.infected[failed[0] % count]]
             raise NoR0Error(f"the rate of {name} has no derivative at the disease-free state.")
-        return np.where(np.abs(slopes) < _ZERO_SLOPE, 0, slopes)
+        return np.where(np.abs(slopes) < ZERO_SLOPE, 0, slopes)
 
     def _linearised(
         self, state: Floats, constants: Floats, infected_values: Floats | float

@@ -15,8 +15,10 @@ from fracdsl.analysis.algebra.shortening import size_of
 from fracdsl.analysis.core.terms import written_terms
 from fracdsl.analysis.instance import Instance
 from fracdsl.analysis.r0.disease_free import DiseaseFreeState
+from fracdsl.analysis.r0.effective import effective_number
 from fracdsl.analysis.r0.errors import NoR0Error
 from fracdsl.analysis.r0.next_generation import NextGeneration, NumericR0
+from fracdsl.analysis.r0.remarks import note_how_it_is_reached, note_who_is_missing
 from fracdsl.analysis.r0.sensitivity import sensitivity_indices
 from fracdsl.analysis.r0.spectral_radius import radius_formula
 from fracdsl.analysis.r0.symbolic_matrices import (
@@ -33,7 +35,6 @@ from fracdsl.analysis.steady_states.closed_forms import (
     has_root_of_sum,
     reported_formulas,
 )
-from fracdsl.analysis.steady_states.continua import has_regular_jacobian
 from fracdsl.analysis.steady_states.counters import reported_values
 from fracdsl.arrays import Floats
 
@@ -48,7 +49,6 @@ _RADIUS_SHARE = 0.3
 _STAND_IN_TRIES = 8
 # Missing values are scaled by each of these, to see whether the disease-free state follows.
 _PROBE_FACTORS = (1e-3, 1e6)
-_GROWTH_TOLERANCE = 1e-9  # a real part below this share of the Jacobian is a conserved total's 0
 
 
 class _Quality(NamedTuple):
@@ -119,7 +119,8 @@ def find_disease_free(instance: Instance, method: NextGeneration) -> DiseaseFree
         has_values = instance.has_rate_values and _needs_no_missing_start(instance, method, numeric)
 
     if has_values:
-        _note_how_it_is_reached(instance, numeric)
+        note_how_it_is_reached(instance, numeric)
+        note_who_is_missing(instance, method, numeric)
     if form is not None and len(numeric.steady.laws):
         _note_coincidental_laws(instance, equations)
     return DiseaseFree(numeric, equations, form, has_values)
@@ -142,28 +143,6 @@ def _needs_no_missing_start(
         if not agree(other.state[non_counters], disease_free.state[non_counters]):
             return False
     return True
-
-
-def _note_how_it_is_reached(instance: Instance, disease_free: DiseaseFreeState) -> None:
-    """Say so if condition A5 fails for the uninfected states, or the state depends on the order."""
-    steady = disease_free.steady
-    jacobian = steady.jacobian(disease_free.state)
-    if not steady.unknowns.size or not np.isfinite(jacobian).all():
-        return
-    growth_rate = np.linalg.eigvals(jacobian).real.max()
-    if not disease_free.is_reached or growth_rate > _GROWTH_TOLERANCE * np.abs(jacobian).max():
-        instance.note(
-            "at order 1 the disease-free state is unstable even without infection, "
-            "so R0 < 1 does not make it stable."
-        )
-        return
-    has_moved = (disease_free.state != disease_free.start)[steady.unknowns].any()
-    has_nonlinear_path = has_moved and not disease_free.is_affine
-    if has_nonlinear_path and not has_regular_jacobian(steady, disease_free.state):
-        instance.note(
-            "the disease-free state depends on the path to it, "
-            "and this is the one reached at order 1."
-        )
 
 
 def _note_coincidental_laws(instance: Instance, equations: SymbolicEquations) -> None:
@@ -215,6 +194,7 @@ def find_reproduction(
         F_formula=matrices.F if matrices else None,
         V_formula=matrices.V if matrices else None,
         sensitivity=sensitivity,
+        effective=effective_number(instance, method),
     )
 
 

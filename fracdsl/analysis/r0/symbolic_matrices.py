@@ -55,7 +55,9 @@ def disease_free_form(equations: SymbolicEquations, state: Floats) -> ClosedForm
 def _initial_form(equations: SymbolicEquations) -> ClosedForm:
     form = equations.absent
     for i, unknown in zip(equations.steady.unknowns, equations.unknowns, strict=True):
-        form[unknown] = equations.instance.exact(equations.initial_values[i])
+        exact = equations.instance.exact
+        value = exact(equations.initial_values[i])
+        form[unknown] = value if value.is_Atom else _shortest(value, exact)
     return form
 
 

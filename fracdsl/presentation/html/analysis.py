@@ -101,7 +101,7 @@ def sections(analysis: Analysis, printer: TexPrinter) -> list[Section]:
     formulas = _Formulas(printer, analysis.states)
     r0 = analysis.r0
     parts = {
-        "Reproduction number": _reproduction_number(r0, formulas) if r0 else (),
+        "Reproduction number": _reproduction_number(analysis, r0, formulas) if r0 else (),
         "Equilibria and stability": _equilibria(analysis, formulas),
         "Claims": _claims(analysis.claims, formulas),
         "Sensitivity": _sensitivity(r0, formulas) if r0 else (),
@@ -134,7 +134,9 @@ def _symbols(states: Sequence[str]) -> Markup:
     return listed
 
 
-def _reproduction_number(r0: Reproduction, formulas: _Formulas) -> Iterator[Markup]:
+def _reproduction_number(
+    analysis: Analysis, r0: Reproduction, formulas: _Formulas
+) -> Iterator[Markup]:
     chain = []  # R0 = formula = value
     if r0.formula is not None:
         chain.append(Equation("R_{0}", formulas.tex(r0.formula)))
@@ -142,6 +144,12 @@ def _reproduction_number(r0: Reproduction, formulas: _Formulas) -> Iterator[Mark
         left = "" if chain else "R_{0}"
         chain.append(Equation(left, tex_number(r0.value, _DIGITS)))
     yield mathml.equations(chain)
+    if analysis.frozen_at is not None:
+        yield html.paragraph(f"This is{wording.when_frozen(analysis)}.")
+    if analysis.periodic:
+        yield html.paragraph(wording.NOT_THE_THRESHOLD)
+    if r0.effective is not None:
+        yield html.paragraph(f"{wording.EFFECTIVE}: {_number(r0.effective)}.")
 
     explanation = Markup(
         "<p>This is the spectral radius of <i>FV</i><sup>−1</sup>. Infected states, {}: {}.</p>"
@@ -177,9 +185,8 @@ def _matrix_tex(cells: list[list[str]]) -> str:
 
 
 def _equilibria(analysis: Analysis, formulas: _Formulas) -> Iterator[Markup]:
-    if not analysis.autonomous:
-        yield html.paragraph("The rates depend on time, so equilibria and R₀ are not worked out.")
-        return
+    if analysis.frozen_at is not None:
+        yield html.paragraph(f"These are{wording.when_frozen(analysis)}.")
     if analysis.conserved:
         totals = Markup("; ").join(map(formulas.mathml, analysis.conserved[:_MOST_TOTALS]))
         if len(analysis.conserved) > _MOST_TOTALS:
@@ -243,6 +250,10 @@ def _claims(claims: Sequence[ClaimCheck], formulas: _Formulas) -> Iterator[Marku
         outcome = verdict(wording.CLAIM_VERDICTS[claim.holds])
         statement = html.code(f"{claim.subject} = {claim.text}")
         yield Markup("<p>Line {}, {}: {}</p>").format(claim.line, outcome, statement)
+        if claim.description:
+            yield html.paragraph(claim.description)
+        if claim.holds and claim.reason:
+            yield html.facts([("Compared", claim.reason)])
         if not claim.holds:
             facts = [
                 ("Claimed value", _number(claim.claimed, _CLAIM_DIGITS)),

@@ -41,13 +41,13 @@ def analysis_text(analysis: Analysis) -> str:
 def _sections(analysis: Analysis) -> Iterator[tuple[str, Iterable[str]]]:
     yield analysis.title, _overview(analysis)
     if analysis.r0:
-        yield "Reproduction number", _reproduction_number(analysis.r0)
+        title = f"Reproduction number{wording.when_frozen(analysis)}"
+        yield title, _reproduction_number(analysis.r0, analysis.periodic)
         yield "Sensitivity of R0, in percent for a rise of 1%", _sensitivity(analysis.r0)
     for name, equilibrium in wording.named_equilibria(analysis):
         title = f"{name}: {equilibrium.stability}" if equilibrium.stability else name
         yield title, _equilibrium(equilibrium, analysis.states)
-    if analysis.autonomous:
-        yield "Equilibria", [wording.completeness(analysis)]
+    yield f"Equilibria{wording.when_frozen(analysis)}", [wording.completeness(analysis)]
     yield f"Non-negativity: {analysis.non_negativity.verdict}", _non_negativity(analysis)
     yield f"Boundedness: {analysis.boundedness.verdict}", _boundedness(analysis)
     yield "Notes", [line for note in analysis.notes for line in _prose(note, bullet="- ")]
@@ -69,11 +69,15 @@ def _overview(analysis: Analysis) -> list[str]:
     return _facts(facts)
 
 
-def _reproduction_number(r0: Reproduction) -> Iterator[str]:
+def _reproduction_number(r0: Reproduction, is_periodic: bool) -> Iterator[str]:
     left = "R0"
     for right in _distinct(_formula(r0.formula), _number(r0.value)):
         yield f"{left} = {right}"
         left = " " * len(left)
+    if is_periodic:
+        yield wording.NOT_THE_THRESHOLD
+    if r0.effective is not None:
+        yield f"{wording.EFFECTIVE}: {_number(r0.effective)}"
     yield f"Infected states, {wording.origin(r0.infected_inferred)}: {listing(r0.infected)}"
     yield f"New infections, {wording.origin(r0.new_inferred)}:"
     rows = [[f"into {state}:", term] for state, term in r0.new_infections.items()]
@@ -169,6 +173,8 @@ def _boundedness(analysis: Analysis) -> Iterator[str]:
 def _claim(claim: ClaimCheck) -> list[str]:
     verdict = wording.CLAIM_VERDICTS[claim.holds]
     statement = f"Line {claim.line} {verdict}: {claim.subject} = {claim.text}"
+    if claim.description:
+        statement += f' "{claim.description}"'
     if claim.holds:
         details = ["; ".join(_distinct(_number(claim.value), claim.reason))]
     else:

@@ -23,6 +23,8 @@ def compared_analyses(name: str, values: Sequence[float], analyses: Sequence[Ana
 def _r0(analysis: Analysis) -> str:
     if analysis.r0 is None or analysis.r0.value is None:
         return "-"
+    if analysis.frozen_at is not None:
+        return f"{analysis.r0.value:.6g} (frozen at t = {_value(analysis.frozen_at)})"
     return f"{analysis.r0.value:.6g}"
 
 

@@ -13,6 +13,9 @@ CLAIM_VERDICTS = {True: "holds", False: "fails", None: "not checked"}
 # The label of the fact that lists states, whose names the HTML must not set as mathematics.
 STILL_GROWING = "Still growing"
 
+EFFECTIVE = "Effective, at the initial state"
+NOT_THE_THRESHOLD = "The rates are periodic, so this is not the threshold."
+
 _MOST_EIGENVALUES = 12
 
 NumberFormat = Callable[[float], str]
@@ -21,6 +24,13 @@ NumberFormat = Callable[[float], str]
 def origin(inferred: bool) -> str:
     """Where the choice of infected states, or of new infections, comes from."""
     return "inferred" if inferred else "as the model declares"
+
+
+def when_frozen(analysis: Analysis) -> str:
+    """What follows the name of a result that is for frozen rates. Empty if the rates are constant."""
+    if analysis.frozen_at is None:
+        return ""
+    return f" with the rates frozen at t = {analysis.frozen_at:z.10g}"
 
 
 def named_equilibria(analysis: Analysis) -> list[tuple[str, Equilibrium]]:
@@ -35,7 +45,7 @@ def named_equilibria(analysis: Analysis) -> list[tuple[str, Equilibrium]]:
         name = "Equilibrium" if only_other else f"{kind.capitalize()} equilibrium"
         if totals[kind] > 1:
             name += f" {seen[kind]}"
-        named.append((name, equilibrium))
+        named.append((name + when_frozen(analysis), equilibrium))
     return named
 
 

@@ -9,7 +9,7 @@ from fracdsl.model import Model
 from fracdsl.names import counted
 from fracdsl.presentation.html import elements as html
 from fracdsl.presentation.html.analysis import R0, verdict
-from fracdsl.presentation.wording.analysis import named_equilibria
+from fracdsl.presentation.wording.analysis import EFFECTIVE, named_equilibria, when_frozen
 
 _MOST_EQUILIBRIA = 6
 _TYPED_DIGITS = 10  # enough to give a value back as the user typed it
@@ -42,7 +42,10 @@ def _assignment(name: str, values: Sequence[float]) -> Markup:
 
 def _main_results(analysis: Analysis) -> Iterator[tuple[str, str]]:
     if analysis.r0 and analysis.r0.value is not None:
-        yield R0, html.number(analysis.r0.value)
+        caveat = "; not the threshold, since they are periodic" if analysis.periodic else ""
+        yield R0, html.number(analysis.r0.value) + when_frozen(analysis) + caveat
+    if analysis.r0 and analysis.r0.effective is not None:
+        yield EFFECTIVE, html.number(analysis.r0.effective)
     for name, equilibrium in named_equilibria(analysis)[:_MOST_EQUILIBRIA]:
         if equilibrium.stability:
             yield name, verdict(equilibrium.stability)

@@ -1,0 +1,179 @@
+"""The wholly susceptible population: the initial values, had nobody ever been infected.
+
+Everyone who is infected at the start, or is in a state that infection leads to, goes back to the
+susceptible state that they came from. So S(0) = 990, I(0) = 4, R(0) = 6 gives S = 1000. It does not
+matter whether the model writes R, or loses people by death.
+
+What infection makes without moving anybody, such as bacteria in water, is set to 0 and added to
+nothing. States that infection does not lead to, such as the vaccinated, keep their people.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from sympy import Expr
+
+from fracdsl.analysis.core.system import System
+from fracdsl.analysis.r0.infection import Infection
+from fracdsl.analysis.r0.transfers import Transfer, find_transfers
+from fracdsl.names import split_element
+from fracdsl.symbolic import nodes
+
+_SUSCEPTIBLE_NAME = re.compile(r"[Ss]|(?i:susceptibles?)")
+
+# For each state, the states that one transfer leads to, or comes from.
+_Neighbours = Mapping[int, set[int]]
+# The susceptible states to which somebody goes back. There are several if groups share a state.
+_Home = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Susceptible:
+    initial_values: list[Expr]  # by state, in the model's own initial values
+    populations: list[list[int]]  # states joined by transfers, such as the hosts or one age group
+    homes: list[int]  # the susceptible states that people go back to
+
+
+def wholly_susceptible(system: System, infection: Infection) -> Susceptible:
+    graph = _Graph(system, infection)
+    equations = system.equations
+    emptied = graph.infected | graph.past_infection
+    values = equations.initials_without(emptied | _made_by_infection(system, graph, emptied))
+
+    # A formula such as S(0) = N - I(0) has taken people back already, and only the rest are due.
+    due: dict[_Home, list[Expr]] = defaultdict(list)
+    for state, initial in enumerate(equations.initials):
+        if state in emptied:
+            due[graph.home(state)].append(initial)
+        elif state in graph.sources and values[state] != initial:
+            first_infected = min(graph.targets[state] & graph.infected)
+            due[graph.home(first_infected)] += [initial, nodes.negate(values[state])]
+        elif values[state] != nodes.ZERO:
+            values[state] = initial
+
+    parts = [[value] for value in values]
+    for home, people in due.items():
+        for state in home:
+            parts[state].append(nodes.multiply([nodes.add(people), *_share(state, home, values)]))
+    return Susceptible(
+        initial_values=[nodes.add(own) for own in parts],
+        populations=graph.populations(),
+        homes=sorted({state for home in due for state in home}),
+    )
+
+
+def _share(state: int, home: _Home, values: list[Expr]) -> list[Expr]:
+    """The factors of a state's share of those who go back, which is in proportion to its size."""
+    if len(home) == 1:
+        return []
+    return [values[state], nodes.invert(nodes.add(values[other] for other in home))]
+
+
+def _made_by_infection(system: System, graph: "_Graph", emptied: set[int]) -> set[int]:
+    """The states that hold no people and grow only through infection, as awareness of it does."""
+    contacted = {state for term in graph.new_infections for need in term.needs for state in need}
+    made = set()
+    for state in set(system.non_counters.tolist()) - contacted - graph.sources:
+        gains = [term for term in system.terms[state] if term.is_gain]
+        if gains and all(gain.vanishes(emptied) for gain in gains):
+            made.add(state)
+    return made
+
+
+class _Graph:
+    """The transfers of a model, read as the course of an infection."""
+
+    def __init__(self, system: System, infection: Infection) -> None:
+        self._system = system
+        self._start = system.equations.start(system.equations.defaults)
+        self.infected = set(infection.infected)
+        self.new_infections = infection.new
+        self.targets: dict[int, set[int]] = defaultdict(set)
+        self._origins: dict[int, set[int]] = defaultdict(set)
+        for transfer in find_transfers(system):
+            self._add(transfer)
+
+        entered = {term.state for term in infection.new}
+        self.sources = {origin for state in entered for origin in self._origins[state]}
+        self.sources -= self.infected
+        self._after_infection = _reached(self.infected, self.targets)
+        self._naive = {source for source in self.sources if not self._is_partly_immune(source)}
+        # Beyond a naive state, as for those vaccinated after their immunity has waned, the
+        # infection is no longer the cause.
+        self.past_infection = _reached(self.infected, self.targets, self._naive) - self.infected
+        self.past_infection -= self._contacted_without_transfer()
+
+    def _add(self, transfer: Transfer) -> None:
+        self.targets[transfer.origin].add(transfer.target)
+        self._origins[transfer.target].add(transfer.origin)
+
+    def _contacted_without_transfer(self) -> set[int]:
+        """The states that new infections need, where no state loses what the infected gain.
+
+        They are susceptible, though the units may differ, and emptying them would leave nobody.
+        """
+        unfed = [
+            term for term in self.new_infections if not self._origins[term.state] & self.sources
+        ]
+        return {state for term in unfed for need in term.needs for state in need}
+
+    def _is_partly_immune(self, source: int) -> bool:
+        """Whether those who can be infected here have been infected before, as in S -> I -> R -> I.
+
+        That is so if a likelier susceptible state leads here, and only through infection.
+        """
+        if source not in self._after_infection:
+            return False
+        likelier = {other for other in self.sources if self._rank(other) > self._rank(source)}
+        if not likelier or source in _reached(likelier, self.targets, self.infected):
+            return False
+        return source in _reached(likelier, self.targets)
+
+    def _rank(self, source: int) -> tuple[int, bool]:
+        """How likely the source is to be the wholly susceptible one. The likelier is the greater."""
+        return self._name_rank(source), source not in self._after_infection
+
+    def _name_rank(self, source: int) -> int:
+        """2 for S itself, 1 for a name such as S_h, and 0 for any other."""
+        family, _ = split_element(self._system.equations.names[source])
+        return bool(_SUSCEPTIBLE_NAME.fullmatch(family)) + bool(_SUSCEPTIBLE_NAME.match(family))
+
+    def home(self, state: int) -> _Home:
+        """The nearest naive states upstream. There are none for a pathogen, or with a remainder."""
+        seen = {state}
+        frontier = {state}
+        while frontier and frontier.isdisjoint(self._naive):
+            frontier = {origin for each in frontier for origin in self._origins[each]} - seen
+            seen |= frontier
+        nearest = sorted(frontier & self._naive)
+        best_name = max(map(self._name_rank, nearest), default=0)
+        named = [source for source in nearest if self._name_rank(source) == best_name]
+        inhabited = [source for source in named if self._start[source] != 0]
+        return tuple(inhabited or named[:1])
+
+    def populations(self) -> list[list[int]]:
+        """The connected components that have an infected state and more than one state."""
+        states = range(self._system.size)
+        neighbours = {state: self.targets[state] | self._origins[state] for state in states}
+        populations: list[list[int]] = []
+        placed: set[int] = set()
+        for state in sorted(self.infected):
+            if state not in placed and neighbours[state]:
+                members = _reached({state}, neighbours)
+                populations.append(sorted(members))
+                placed |= members
+        return populations
+
+
+def _reached(first: Iterable[int], neighbours: _Neighbours, barred: Iterable[int] = ()) -> set[int]:
+    """The states that one or more steps lead to, without entering a barred one."""
+    barred = set(barred)
+    reached: set[int] = set()
+    pending = list(first)
+    while pending:
+        new = neighbours[pending.pop()] - reached - barred
+        reached |= new
+        pending += new
+    return reached
