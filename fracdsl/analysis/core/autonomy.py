@@ -20,7 +20,7 @@ from fracdsl.symbolic import nodes
 
 # A function of t repeats if it has one of these. t - floor(t) is the usual way to write a season.
 _REPEATING = {nodes.FUNCTIONS[name] for name in ("sin", "cos", "tan", "mod", "floor", "ceil")}
-_STEPS = {nodes.FUNCTIONS[name] for name in ("step", "sign", "floor", "ceil")}
+_STEPS = {nodes.FUNCTIONS[name] for name in ("sign", "floor", "ceil")}
 _EXTREMES = {nodes.FUNCTIONS[name] for name in ("min", "max")}
 
 
