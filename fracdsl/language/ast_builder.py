@@ -60,9 +60,14 @@ class AstBuilder(Transformer[Token, syntax.Statement]):
         return syntax.InfectedStatement(states=states)
 
     def claim(
-        self, subject: Token, state: Node | None, value: Node, _description: Token | None
+        self, subject: Token, state: Node | None, value: Node, description: Token | None
     ) -> syntax.ClaimStatement:
-        return syntax.ClaimStatement(subject=canonical(str(subject)), target=state, value=value)
+        return syntax.ClaimStatement(
+            subject=canonical(str(subject)),
+            target=state,
+            value=value,
+            description=_unquoted(description),
+        )
 
     def flow(
         self, source: Node | None, target: Node | None, rate: Node, description: Token | None

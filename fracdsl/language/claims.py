@@ -51,6 +51,7 @@ def _translate(statement: ClaimStatement, translator: Translator) -> UncheckedCl
         text=" ".join(report.source_of(statement.value).split()),
         domain=scope.domain,
         place=report.place(statement),
+        description=statement.description,
     )
     return UncheckedClaim(claim, scope)
 
