@@ -4,7 +4,8 @@ The steps, which `reproduction` puts together for `analyze`:
 
 1. `infection`: which states are `infected`, and which terms are `new_infections`. Where the model
    does not say, both are inferred from its `contacts`.
-2. `susceptible`: the initial values had nobody been infected, by following `transfers` back.
+2. `susceptible`: the initial values had nobody been infected, by following `transfers` back,
+   also from `remainders`.
 3. `disease_free`: the equilibrium that those lead to, with `remarks` on it.
 4. `next_generation`: F, V and R0 as numbers, with the method's `conditions` checked.
 5. `symbolic_matrices` and `spectral_radius`: the same as formulas.

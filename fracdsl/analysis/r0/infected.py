@@ -45,6 +45,7 @@ _INFECTED_NAME = re.compile(
     """,
     re.VERBOSE,
 )
+_SUSCEPTIBLE_NAME = re.compile(r"[Ss]|(?i:susceptibles?)")
 # Following a group back costs time in proportion to the model. After this many candidates, the
 # states of a doubtful group are no longer tried as carriers of their own.
 _MOST_CANDIDATES = 30
@@ -76,7 +77,8 @@ def infer_infected(contacts: Contacts, marked: list[Term]) -> set[int]:
     plausible = [
         candidate
         for candidate in candidates
-        if candidate.evidence is _Evidence.CERTAIN or not _holds_a_source(candidate, candidates)
+        if candidate.evidence is _Evidence.CERTAIN
+        or not _holds_a_source(contacts, candidate, candidates)
     ]
     infected = {state for chosen in _choose(contacts, plausible) for state in chosen.group}
     rejected = [candidate for candidate in plausible if _deserves_a_note(candidate, infected)]
@@ -176,6 +178,12 @@ def _has_infected_name(contacts: Contacts, states: Iterable[int]) -> bool:
     return False
 
 
+def susceptible_name_rank(name: str) -> int:
+    """2 for S itself, 1 for a name such as S_h, and 0 for any other."""
+    family, _ = split_element(name)
+    return bool(_SUSCEPTIBLE_NAME.fullmatch(family)) + bool(_SUSCEPTIBLE_NAME.match(family))
+
+
 def _is_crossed(contacts: Contacts, contact: Contact, group: set[int]) -> bool:
     """Whether the contact is crossed: its gain has a remainder, and another state as carrier.
 
@@ -188,13 +196,14 @@ def _is_crossed(contacts: Contacts, contact: Contact, group: set[int]) -> bool:
     return group <= in_remainders
 
 
-def _holds_a_source(candidate: _Candidate, candidates: list[_Candidate]) -> bool:
+def _holds_a_source(contacts: Contacts, candidate: _Candidate, candidates: list[_Candidate]) -> bool:
     """Whether the group has states that another contact infects, and so is a whole population.
 
     `L' = f*(1 - L/K)*(Sv + Iv)` proposes larvae and all mosquitoes, but Sv is the source of Iv.
 
     Under superinfection one strain is the source of another as well, and both are infected. There
-    the other strain does not feed this group, or it is counted in this one's remainder.
+    the other strain does not feed this group, or it is counted in this one's remainder and has a
+    remainder too. The infected of `S' = r*S*(1 - (S + I)/K) + g*I - ...` have none.
     """
     remainder = candidate.contact.gain.remainder
     for other in candidates:
@@ -203,7 +212,11 @@ def _holds_a_source(candidate: _Candidate, candidates: list[_Candidate]) -> bool
         if other.contact.source.isdisjoint(candidate.group - other.group):
             continue
         target = other.contact.gain.state
-        is_rival_strain = (target in remainder) if remainder else (target not in candidate.group)
+        if remainder:
+            has_remainder = any(gain.remainder for gain in contacts.gains_of(other.group))
+            is_rival_strain = target in remainder and has_remainder
+        else:
+            is_rival_strain = target not in candidate.group
         if not is_rival_strain:
             return True
     return False

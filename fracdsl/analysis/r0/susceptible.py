@@ -2,13 +2,12 @@
 
 Everyone who is infected at the start, or is in a state that infection leads to, goes back to the
 susceptible state that they came from. So S(0) = 990, I(0) = 4, R(0) = 6 gives S = 1000. It does not
-matter whether the model writes R, or loses people by death.
+matter whether the model has R as a state, as a remainder, or loses people by death.
 
 What infection makes without moving anybody, such as bacteria in water, is set to 0 and added to
 nothing. States that infection does not lead to, such as the vaccinated, keep their people.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -16,12 +15,12 @@ from dataclasses import dataclass
 from sympy import Expr
 
 from fracdsl.analysis.core.system import System
+from fracdsl.analysis.r0.contacts import coefficient_leaves
+from fracdsl.analysis.r0.infected import susceptible_name_rank
 from fracdsl.analysis.r0.infection import Infection
-from fracdsl.analysis.r0.transfers import Transfer, find_transfers
-from fracdsl.names import split_element
+from fracdsl.analysis.r0.remainders import Remainder, find_remainders
+from fracdsl.analysis.r0.transfers import Transfer, find_transfers, leaking_states
 from fracdsl.symbolic import nodes
-
-_SUSCEPTIBLE_NAME = re.compile(r"[Ss]|(?i:susceptibles?)")
 
 # For each state, the states that one transfer leads to, or comes from.
 _Neighbours = Mapping[int, set[int]]
@@ -39,7 +38,7 @@ class Susceptible:
 def wholly_susceptible(system: System, infection: Infection) -> Susceptible:
     graph = _Graph(system, infection)
     equations = system.equations
-    emptied = graph.infected | graph.past_infection
+    emptied = graph.infected | (graph.past_infection - graph.remainders.keys())
     values = equations.initials_without(emptied | _made_by_infection(system, graph, emptied))
 
     # A formula such as S(0) = N - I(0) has taken people back already, and only the rest are due.
@@ -52,6 +51,10 @@ def wholly_susceptible(system: System, infection: Infection) -> Susceptible:
             due[graph.home(first_infected)] += [initial, nodes.negate(values[state])]
         elif values[state] != nodes.ZERO:
             values[state] = initial
+    for position, remainder in graph.remainders.items():
+        if position in graph.past_infection and remainder.total is not None:
+            members = [equations.initials[state] for state in sorted(remainder.members)]
+            due[graph.home(position)] += [remainder.total, *map(nodes.negate, members)]
 
     parts = [[value] for value in values]
     for home, people in due.items():
@@ -83,7 +86,10 @@ def _made_by_infection(system: System, graph: "_Graph", emptied: set[int]) -> se
 
 
 class _Graph:
-    """The transfers of a model, read as the course of an infection."""
+    """The transfers of a model, read as the course of an infection.
+
+    Its nodes are the states, and after them the remainders.
+    """
 
     def __init__(self, system: System, infection: Infection) -> None:
         self._system = system
@@ -94,10 +100,14 @@ class _Graph:
         self._origins: dict[int, set[int]] = defaultdict(set)
         for transfer in find_transfers(system):
             self._add(transfer)
+        self.remainders = dict(enumerate(find_remainders(system, infection), system.size))
+        for position, remainder in self.remainders.items():
+            self._join(position, remainder)
 
         entered = {term.state for term in infection.new}
         self.sources = {origin for state in entered for origin in self._origins[state]}
         self.sources -= self.infected
+        self._contact_leaves = {source: self._leaves_of_contacts(source) for source in self.sources}
         self._after_infection = _reached(self.infected, self.targets)
         self._naive = {source for source in self.sources if not self._is_partly_immune(source)}
         # Beyond a naive state, as for those vaccinated after their immunity has waned, the
@@ -108,6 +118,31 @@ class _Graph:
     def _add(self, transfer: Transfer) -> None:
         self.targets[transfer.origin].add(transfer.target)
         self._origins[transfer.target].add(transfer.origin)
+
+    def _join(self, position: int, remainder: Remainder) -> None:
+        """A remainder gives the new infections that it is in, and takes who leaves its members."""
+        for term in self.new_infections:
+            if term.remainder == remainder.members:
+                self._add(Transfer(position, term.state))
+        for state in leaking_states(self._system, remainder.members):
+            self._add(Transfer(state, position))
+
+    def _leaves_of_contacts(self, source: int) -> set[Expr]:
+        """The names and numbers that all the source's new infections have in their coefficients."""
+        if source in self.remainders:
+            members = self.remainders[source].members
+            terms = [term for term in self.new_infections if term.remainder == members]
+        else:
+            terms = [term for term in self.new_infections if term.vanishes({source})]
+        leaves = [coefficient_leaves(self._system.equations, term) for term in terms]
+        return set.intersection(*leaves) if leaves else set()
+
+    def _is_protected(self, source: int) -> bool:
+        """Whether it is infected as another source is but for a further factor, as by e*b*V*I."""
+        own = self._contact_leaves[source]
+        entered = self.targets[source] & self.infected
+        rivals = {origin for state in entered for origin in self._origins[state]} & self.sources
+        return any(self._contact_leaves[rival] < own for rival in rivals)
 
     def _contacted_without_transfer(self) -> set[int]:
         """The states that new infections need, where no state loses what the infected gain.
@@ -131,32 +166,40 @@ class _Graph:
             return False
         return source in _reached(likelier, self.targets)
 
-    def _rank(self, source: int) -> tuple[int, bool]:
+    def _rank(self, source: int) -> tuple[int, bool, bool]:
         """How likely the source is to be the wholly susceptible one. The likelier is the greater."""
-        return self._name_rank(source), source not in self._after_infection
+        return *self._look(source), source not in self._after_infection
 
-    def _name_rank(self, source: int) -> int:
-        """2 for S itself, 1 for a name such as S_h, and 0 for any other."""
-        family, _ = split_element(self._system.equations.names[source])
-        return bool(_SUSCEPTIBLE_NAME.fullmatch(family)) + bool(_SUSCEPTIBLE_NAME.match(family))
+    def _look(self, source: int) -> tuple[int, bool]:
+        """What the source's name and its rate of infection say for its being wholly susceptible."""
+        if source in self.remainders:
+            name = self.remainders[source].name
+        else:
+            name = self._system.equations.names[source]
+        return susceptible_name_rank(name), not self._is_protected(source)
 
     def home(self, state: int) -> _Home:
-        """The nearest naive states upstream. There are none for a pathogen, or with a remainder."""
+        """The nearest naive states upstream. A pathogen has none, and a remainder fills itself."""
         seen = {state}
         frontier = {state}
         while frontier and frontier.isdisjoint(self._naive):
             frontier = {origin for each in frontier for origin in self._origins[each]} - seen
             seen |= frontier
         nearest = sorted(frontier & self._naive)
-        best_name = max(map(self._name_rank, nearest), default=0)
-        named = [source for source in nearest if self._name_rank(source) == best_name]
-        inhabited = [source for source in named if self._start[source] != 0]
-        return tuple(inhabited or named[:1])
+        best_look = max(map(self._look, nearest), default=None)
+        likeliest = [source for source in nearest if self._look(source) == best_look]
+        if not self.remainders.keys().isdisjoint(likeliest):
+            return ()
+        inhabited = [source for source in likeliest if self._start[source] != 0]
+        return tuple(inhabited or likeliest[:1])
 
     def populations(self) -> list[list[int]]:
         """The connected components that have an infected state and more than one state."""
         states = range(self._system.size)
-        neighbours = {state: self.targets[state] | self._origins[state] for state in states}
+        neighbours = {
+            state: (self.targets[state] | self._origins[state]) - self.remainders.keys()
+            for state in states
+        }
         populations: list[list[int]] = []
         placed: set[int] = set()
         for state in sorted(self.infected):

@@ -64,6 +64,21 @@ def find_transfers(system: System) -> set[Transfer]:
     return transfers
 
 
+def leaking_states(system: System, members: frozenset[int]) -> set[int]:
+    """Those of the members that lose people whom no other member gains."""
+    terms = [term for state in sorted(members) for term in system.terms[state]]
+    by_shape: dict[tuple[int, ...], list[float]] = defaultdict(list)
+    for term, coefficient in zip(terms, _coefficients(system, terms), strict=True):
+        by_shape[term.factor_key].append(coefficient)
+    leaking = set()
+    for term in terms:
+        coefficients = by_shape[term.factor_key]
+        is_lost = sum(coefficients) < -_ROUNDING * sum(map(abs, coefficients))
+        if is_lost and not term.is_gain and term.vanishes({term.state}):
+            leaking.add(term.state)
+    return leaking
+
+
 def _shares_by_shape(system: System) -> Iterator[list[_Share]]:
     """For each product of states that is in several rates, its share in each of them."""
     equations = system.equations

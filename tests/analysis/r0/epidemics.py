@@ -96,6 +96,8 @@ class Epidemic:
             f"{share} + (1 - {share})*exp(-t/{when})",
             f"1 - {share}/(1 + exp(5 - 5*t/{when}))",
             f"max({share}, 1 - t/{when})",
+            f"1 + 5*{share}*exp(-(4*(t - {when})/{when})^2)",
+            f"1 + 5*{share}*exp(20*(cos(2*pi*t/{when}) - 1))",
         )
         return self.pick("season", f"({self.definitions['season']})")
 
@@ -212,7 +214,10 @@ class Epidemic:
         if self.chance(0.25):
             isolated = self._add_state(hosts, names["Q"], self.pick(0, 0.03), True)
             beds = f"(1 + {names['I']}/{self.parameter('beds', 0.01, 0.2, hosts.size)})"
-            self.move(names["I"], isolated, self.rate("delta"), self.pick("", beds))
+            isolation = self.rate("delta")
+            if self.chance(0.25):
+                isolation += f"*if({names['I']} < {self._alarm(hosts)}, 1, 0.5)"
+            self.move(names["I"], isolated, isolation, self.pick("", beds))
             self.move(isolated, outcome, self.rate("gQ"))
         if self.chance(0.3):
             dead = self.pick(None, names["D"])
@@ -276,7 +281,16 @@ class Epidemic:
         if incidence == "saturating":
             crowd = self.pick(catching.names["S"], *passing.infectious)
             divisor = f"(1 + {self.parameter(f'k_{name}', 0.1, 5, 1 / mixing.size)}*{crowd})"
-        self._infect(catching, _product(name, self.forcing), passing.infectious, divisor)
+        caution = ""
+        if self.chance(0.1):
+            caution = f"if({next(iter(passing.infectious))} > {self._alarm(passing)}, 0.4, 1)"
+        self._infect(catching, _product(name, self.forcing, caution), passing.infectious, divisor)
+
+    def _alarm(self, population: Population) -> str:
+        """A number of cases at which a rate switches. No initial value lies on it."""
+        name = f"alarm_{population.size_name}"
+        self.values.setdefault(name, self.pick(0.0004, 0.025, 0.3) * population.size)
+        return name
 
     def _infect(self, population: Population, contact: str, carriers: dict, divisor: str) -> None:
         names = population.names

@@ -26,7 +26,7 @@ def faults(seed: int) -> list[str]:
     analysis = fracdsl.analyze(model, at=epidemic.time)
     r0 = analysis.r0
     if r0 is None:
-        return [f"{NO_R0}: {analysis.notes}"]
+        return [f"{NO_R0}: {analysis.notes[-1]}"]
 
     dynamics = Dynamics(epidemic, epidemic.time)
     disease_free = dynamics.disease_free()

@@ -18,14 +18,16 @@ def model_text(epidemic: Epidemic) -> str:
 
     definitions = epidemic.definitions | remainders
     for name in [*epidemic.definitions, *remainders]:
-        if _is_used(name, lines):
+        if name in remainders or _is_used(name, lines):
             lines.append(f"{name} = {definitions[name]}")
     values = epidemic.values.items()
     lines += [f"{name} = {value!r}" for name, value in values if _is_used(name, lines)]
     lines.append(f"alpha0 = {epidemic.pick(1, 0.9, 0.6)}")
     text = "\n".join(lines)
     for name, remainder in remainders.items():
-        if epidemic.chance(0.5):
+        # Written out in a total, a remainder cancels, and the people in it would be unknown.
+        is_source = any(flow.source == name for flow in epidemic.flows)
+        if (is_source or not epidemic.start[name]) and epidemic.chance(0.5):
             text = text.replace(f"\n{name} = {remainder}", "")
             text = re.sub(rf"\b{name}\b", f"({remainder})", text)
     return text

@@ -21,7 +21,7 @@ _FOR_EVER = 1e7  # in the model's unit of time; its slowest rate is 1e-4
 
 @cache
 def _compiled(text: str):
-    return compile(text.replace("if(", "choose("), "a rate", "eval")
+    return compile(text.replace("if(", "choose(").replace("^", "**"), "a rate", "eval")
 
 
 class Dynamics:
