@@ -33,7 +33,7 @@ _MANY_STATES = 100
 # Rates with switches are probed around a point at this relative distance, far above rounding.
 _PROBE_DISTANCE = 1e-9
 # A state that is 0 is probed at this absolute distance, far below any threshold in a model.
-_PROBE_FROM_ZERO = 1e-40
+_PROBE_FROM_ZERO = 1e-60
 # A rate or slope jumps if a probe changes it by more than this share of its term size. A continuous
 # one changes by about the probe distance, so this leaves room for steep functions. The floors are
 # for a rate or slope whose terms are all 0 at the point.

@@ -24,7 +24,7 @@ from fracdsl.names import listing
 _ZERO_RATE = 1e-12
 _ZERO_ENTRY = 1e-13
 _ZERO_WEIGHT = 1e-9
-# If a person passes through more infected states than this, V is singular but for rounding.
+# If a person returns to an infected state more often than this, V is singular but for rounding.
 _MOST_VISITS = 1e12
 
 
@@ -105,17 +105,18 @@ def check_infection_ends(system: System, infection: Infection, V: Floats) -> Non
 def _is_nonsingular_m_matrix(V: Floats) -> bool:
     """Whether V, which must have no positive entry off its diagonal, is a nonsingular M-matrix.
 
-    The solution of V^T x = diag(V) is the expected number of infected states that a person passes
-    through, from each of them. V passes exactly when these numbers are positive and finite.
+    It is exactly when V^T x = diag(V) has a positive solution. How nearly singular it is shows in
+    the expected number of visits to a state from itself, which does not depend on the states' units.
     """
     diagonal = V.diagonal()
     if not diagonal.min() > 0:
         return False
     try:
-        visits = np.linalg.solve(V.T, diagonal)
+        inverse = np.linalg.inv(V)
     except np.linalg.LinAlgError:
         return False
-    return bool(visits.min() > 0 and visits.max() < _MOST_VISITS)
+    visits = diagonal * inverse.diagonal()
+    return bool((diagonal @ inverse).min() > 0 and np.abs(visits).max() < _MOST_VISITS)
 
 
 def _likely_unmarked_infection(

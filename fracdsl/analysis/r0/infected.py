@@ -65,6 +65,7 @@ class _Candidate(NamedTuple):
     group: set[int]
     evidence: _Evidence
     has_inflow: bool  # a gain that needs no state at all
+    catches: set[tuple[frozenset[int], int]]  # each source that the group infects, and into what
 
 
 def infer_infected(contacts: Contacts, marked: list[Term]) -> set[int]:
@@ -105,11 +106,22 @@ def _candidates(contacts: Contacts, marked: list[Term]) -> list[_Candidate]:
             continue
         evidence = _evidence(contacts, contact, group)
         has_inflow = any(not gain.needs for gain in contacts.gains_of(group))
-        candidates.append(_Candidate(contact, group, evidence, has_inflow))
+        candidates.append(
+            _Candidate(contact, group, evidence, has_inflow, _catches(contacts, group))
+        )
         is_beyond_doubt = evidence is _Evidence.CERTAIN and not has_inflow
         if is_beyond_doubt or len(candidates) > _MOST_CANDIDATES:
             settled |= group
     return candidates
+
+
+def _catches(contacts: Contacts, group: set[int]) -> set[tuple[frozenset[int], int]]:
+    return {
+        (contact.source, gain.state)
+        for gain in contacts.gains_of(group)
+        for contact in contacts.readings[gain]
+        if contact.carriers <= group
+    }
 
 
 def _contacts_to_try(contacts: Contacts, marked: list[Term]) -> Iterator[Contact]:
@@ -196,7 +208,9 @@ def _is_crossed(contacts: Contacts, contact: Contact, group: set[int]) -> bool:
     return group <= in_remainders
 
 
-def _holds_a_source(contacts: Contacts, candidate: _Candidate, candidates: list[_Candidate]) -> bool:
+def _holds_a_source(
+    contacts: Contacts, candidate: _Candidate, candidates: list[_Candidate]
+) -> bool:
     """Whether the group has states that another contact infects, and so is a whole population.
 
     `L' = f*(1 - L/K)*(Sv + Iv)` proposes larvae and all mosquitoes, but Sv is the source of Iv.
@@ -209,15 +223,14 @@ def _holds_a_source(contacts: Contacts, candidate: _Candidate, candidates: list[
     for other in candidates:
         if other.evidence < _Evidence.LIKELY:
             continue
-        if other.contact.source.isdisjoint(candidate.group - other.group):
+        outside = candidate.group - other.group
+        targets = {target for source, target in other.catches if not source.isdisjoint(outside)}
+        if not targets:
             continue
-        target = other.contact.gain.state
-        if remainder:
-            has_remainder = any(gain.remainder for gain in contacts.gains_of(other.group))
-            is_rival_strain = target in remainder and has_remainder
-        else:
-            is_rival_strain = target not in candidate.group
-        if not is_rival_strain:
+        if remainder and not targets <= remainder:
+            return True
+        has_remainder = any(gain.remainder for gain in contacts.gains_of(targets))
+        if targets & candidate.group and not (remainder and has_remainder):
             return True
     return False
 

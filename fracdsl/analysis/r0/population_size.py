@@ -25,6 +25,11 @@ class Completed(NamedTuple):
     statement: str  # what was added to it
 
 
+class Mismatch(NamedTuple):
+    total: float
+    size: float
+
+
 def scales_as_people(instance: Instance, slots: Sequence[int]) -> bool:
     """Whether doubling these constants and every state doubles every rate."""
     system = instance.system
@@ -58,6 +63,20 @@ def with_implied_start(instance: Instance, method: NextGeneration) -> Completed 
     model = equations.model
     completed = replace(model, definitions=(*model.definitions, Clause(initial, rest)))
     return Completed(completed, f"{initial.name} = {equations.text(rest)}")
+
+
+def size_mismatch(instance: Instance, method: NextGeneration, state: Floats) -> Mismatch | None:
+    """The N of one closed population without a remainder, if its disease-free total is another."""
+    susceptible = method.susceptible
+    slot = instance.equations.slot.get("N")
+    if slot is None or len(susceptible.populations) != 1 or susceptible.has_remainder:
+        return None
+    size = float(instance.given[slot])
+    total = float(state[susceptible.populations[0]].sum())
+    if not abs(total - size) > _ROUNDING * size or not instance.system.used_constants[slot]:
+        return None
+    is_size = scales_as_people(instance, [slot]) and _is_closed(instance, method)
+    return Mismatch(total, size) if is_size else None
 
 
 def _is_closed(instance: Instance, method: NextGeneration) -> bool:

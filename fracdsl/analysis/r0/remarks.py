@@ -1,10 +1,13 @@
 """Notes on a disease-free state at which R0 is not the whole story."""
 
+import math
+
 import numpy as np
 
 from fracdsl.analysis.instance import Instance
 from fracdsl.analysis.r0.disease_free import DiseaseFreeState
 from fracdsl.analysis.r0.next_generation import NextGeneration
+from fracdsl.analysis.r0.population_size import size_mismatch
 from fracdsl.analysis.steady_states.continua import has_regular_jacobian
 from fracdsl.arrays import Floats, Integers
 from fracdsl.names import listing
@@ -84,16 +87,28 @@ def note_who_is_missing(
             "state that this ends in. The effective number tells whether infection grows at first."
         )
 
+    mismatch = size_mismatch(instance, method, disease_free.state)
+    if mismatch:
+        instance.note(
+            f"R0 is for a population of {mismatch.total:.10g}, which the initial values add up to, "
+            f"although N = {mismatch.size:.10g}."
+        )
+
     system = instance.system
     survey = system.survey(instance.constants, instance.start)
     for law in system.conservation_laws(survey, system.non_counters):
         members = np.flatnonzero(law)
         total = law[members] @ instance.start[members]
         counted = law[members] @ disease_free.start[members]
-        if (law >= 0).all() and abs(counted - total) > _TOTAL_TOLERANCE * abs(total):
+        # Weights may be chances, such as that of recovering, and then it is heads that must add up.
+        heads = instance.start[members].sum(), disease_free.start[members].sum()
+        is_kept = [
+            math.isclose(*pair, rel_tol=_TOTAL_TOLERANCE) for pair in [heads, (total, counted)]
+        ]
+        if (law >= 0).all() and not any(is_kept):
             instance.note(
-                f"a total of {_names(instance, members)} is conserved at {total:.6g}, but R0 is "
-                f"for {counted:.6g}, since it is unclear where the infected came from. "
+                f"a total of {_names(instance, members)} is conserved at {total:.10g}, but R0 is "
+                f"for {counted:.10g}, since it is unclear where the infected came from. "
                 "To count them, start them as susceptible."
             )
 

@@ -33,6 +33,7 @@ class Susceptible:
     initial_values: list[Expr]  # by state, in the model's own initial values
     populations: list[list[int]]  # states joined by transfers, such as the hosts or one age group
     homes: list[int]  # the susceptible states that people go back to
+    has_remainder: bool  # whether some people are in no state
 
 
 def wholly_susceptible(system: System, infection: Infection) -> Susceptible:
@@ -64,6 +65,7 @@ def wholly_susceptible(system: System, infection: Infection) -> Susceptible:
         initial_values=[nodes.add(own) for own in parts],
         populations=graph.populations(),
         homes=sorted({state for home in due for state in home}),
+        has_remainder=bool(graph.remainders),
     )
 
 

@@ -6,9 +6,11 @@ python -m tests.analysis.r0.hunt FIRST_SEED COUNT
 import math
 import sys
 from collections import Counter
+from unittest import mock
 
 import fracdsl
 from fracdsl.analysis import reproduction_function
+from fracdsl.analysis.equilibria import feasible
 from tests.analysis.r0.epidemics import Epidemic
 from tests.analysis.r0.spelling import model_text
 from tests.analysis.r0.textbook import of_kind, parsed
@@ -23,7 +25,9 @@ def faults(seed: int) -> list[str]:
     """What the analysis of this model gets wrong. A refusal starts with NO_R0, and is not silent."""
     epidemic = Epidemic(seed)
     model = parsed(model_text(epidemic))
-    analysis = fracdsl.analyze(model, at=epidemic.time)
+    # The search for other equilibria would take most of the time, and nothing here rests on it.
+    with mock.patch.object(feasible._Finder, "add_solutions"):
+        analysis = fracdsl.analyze(model, at=epidemic.time)
     r0 = analysis.r0
     if r0 is None:
         return [f"{NO_R0}: {analysis.notes[-1]}"]
