@@ -119,6 +119,9 @@ class _Checker:
             if check.holds:
                 reason = "but for the infected at the start, who come on top of the population"
                 return replace(check, reason=f"{check.reason}, {reason}")
+        if self.references.is_effective_but_not_r0(failed.claimed):
+            reason = "it is the effective number, which is for the initial state"
+            return replace(failed, reason=reason)
         return failed
 
     def _may_assume_a_size(self) -> bool:

@@ -111,6 +111,12 @@ class References:
         """The share of the infected at the start, if they come on top of a population of N or 1."""
         return Totals(self._instance, self._method).seed_on_top()
 
+    def is_effective_but_not_r0(self, value: float | None) -> bool:
+        r0 = self._r0
+        if value is None or r0 is None or r0.value is None or r0.effective is None:
+            return False
+        return math.isclose(value, r0.effective) and not math.isclose(value, r0.value)
+
     def lacks_population_size(self) -> bool:
         """Whether R0 depends on an initial value that is missing."""
         instance = self._instance

@@ -10,18 +10,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from sympy import Expr, Mul
+from sympy import Add, Expr, Mul, Symbol
 
 from fracdsl.analysis.core.equations import Equations
 from fracdsl.analysis.core.system import System
 from fracdsl.arrays import Floats
-from fracdsl.model import Model
+from fracdsl.model import Clause, Model
 from fracdsl.symbolic import nodes
 
-# A function of t repeats if it has one of these. t - floor(t) is the usual way to write a season.
-_REPEATING = {nodes.FUNCTIONS[name] for name in ("sin", "cos", "tan", "mod", "floor", "ceil")}
-_STEPS = {nodes.FUNCTIONS[name] for name in ("sign", "floor", "ceil")}
+_REPEATING = {nodes.FUNCTIONS[name] for name in ("sin", "cos", "tan", "mod")}
+_ROUNDINGS = {nodes.FUNCTIONS[name] for name in ("floor", "ceil")}
+_STEPS = {nodes.FUNCTIONS["sign"], *_ROUNDINGS}
 _EXTREMES = {nodes.FUNCTIONS[name] for name in ("min", "max")}
+
+# A factor that is 0 at the frozen time. A plain 0 would drop its term, and so hide an infection.
+_ZERO_FOR_NOW = Symbol("zero#frozen")
 
 
 class Unforced(NamedTuple):
@@ -79,11 +82,15 @@ def frozen(equations: Equations, time: float, given: Floats | None = None) -> Mo
                 return at_time(next(arg for arg in node.args if value_of(arg) == value))
             if math.isfinite(value):
                 return nodes.number(value)
-        return nodes.with_arguments(node, [at_time(arg) for arg in node.args])
+        arguments = [at_time(arg) for arg in node.args]
+        if kind is Mul:
+            arguments = [_ZERO_FOR_NOW if arg == nodes.ZERO else arg for arg in arguments]
+        return nodes.with_arguments(node, arguments)
 
     model = _with_rates_rewritten(equations.model, at_time)
     claims = [replace(claim, expression=at_time(claim.expression)) for claim in model.claims]
-    return replace(model, claims=tuple(claims))
+    definitions = (Clause(_ZERO_FOR_NOW, nodes.ZERO), *model.definitions)
+    return replace(model, definitions=definitions, claims=tuple(claims))
 
 
 def is_periodic(system: System) -> bool:
@@ -93,12 +100,27 @@ def is_periodic(system: System) -> bool:
     seen = set()
     while pending:
         for node in nodes.walk(pending.pop()):
-            if type(node) in _REPEATING and equations.depends_on_time(node):
+            if _repeats(equations, node):
                 return True
             if node in equations.timed and node in equations.definitions and node not in seen:
                 seen.add(node)
                 pending.append(equations.definitions[node])
     return False
+
+
+def _repeats(equations: Equations, node: Expr) -> bool:
+    """Whether the node is a periodic function of t, or a sawtooth such as t - 7*floor(t/7)."""
+    if type(node) is not Add:
+        return type(node) in _REPEATING and equations.depends_on_time(node)
+    timed = filter(equations.depends_on_time, node.args)
+    is_stepped = [_has_rounding(equations, term) for term in timed]
+    return any(is_stepped) and not all(is_stepped)
+
+
+def _has_rounding(equations: Equations, term: Expr) -> bool:
+    """Whether a factor of the term is a floor or a ceiling, or the name of one."""
+    factors = [equations.definitions.get(factor, factor) for factor in nodes.factors_of(term)]
+    return any(type(factor) in _ROUNDINGS for factor in factors)
 
 
 def _with_rates_rewritten(model: Model, rewrite: Callable[[Expr], Expr]) -> Model:

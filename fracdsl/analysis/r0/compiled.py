@@ -21,7 +21,7 @@ from fracdsl.analysis.r0.next_generation import NextGeneration
 from fracdsl.analysis.r0.reproduction import DiseaseFree
 from fracdsl.analysis.r0.symbolic_matrices import symbolic_matrices
 from fracdsl.analysis.steady_states.closed_forms import ClosedForm, in_constants_only
-from fracdsl.arrays import Floats
+from fracdsl.arrays import Floats, Integers
 from fracdsl.symbolic.function_rows import Continuity
 from fracdsl.symbolic.functions import FUNCTIONS
 
@@ -51,9 +51,12 @@ class _Parts(NamedTuple, Generic[_Entry]):
 class CompiledR0:
     function: Callable[[list[float]], tuple[Any, ...]]  # from the constants to the `_Parts`
     law_count: int  # conservation laws, each of which gives the Jacobian a zero eigenvalue
+    used_slots: Integers  # of the constants in the formulas
 
     def value(self, constants: Floats) -> float | None:
         """R0 at these constants, or None if the numerical method must decide."""
+        if math.isnan(constants[self.used_slots].sum()):
+            return None  # a comparison with a missing value would quietly pick a branch
         try:
             parts = _Parts(*self.function(constants.tolist()))
             if not _is_only_feasible_state(parts):
@@ -122,7 +125,9 @@ def compile_r0(
     if not body.free_symbols <= set(arguments):
         return None
     function = sympy.lambdify([arguments], body, "math", docstring_limit=0)
-    return CompiledR0(function, len(disease_free.numeric.steady.laws))
+    used = body.free_symbols
+    used_slots = np.flatnonzero([argument in used for argument in arguments])
+    return CompiledR0(function, len(disease_free.numeric.steady.laws), used_slots)
 
 
 def _holds_at_any_values(instance: Instance, disease_free: DiseaseFree) -> bool:

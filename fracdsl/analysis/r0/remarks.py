@@ -105,7 +105,7 @@ def note_who_is_missing(
         is_kept = [
             math.isclose(*pair, rel_tol=_TOTAL_TOLERANCE) for pair in [heads, (total, counted)]
         ]
-        if (law >= 0).all() and not any(is_kept):
+        if (law >= 0).all() and law[method.infected].any() and not any(is_kept):
             instance.note(
                 f"a total of {_names(instance, members)} is conserved at {total:.10g}, but R0 is "
                 f"for {counted:.10g}, since it is unclear where the infected came from. "

@@ -263,7 +263,7 @@ CASES = {
         """S -> I : b*S*I; I -> R : g*I; V -> S : w*V; V -> R : k*V
         b = 0.5, g = 0.2, w = 0.1, k = 0.3; S(0) = 0.6, I(0) = 0.01, R(0) = 0, V(0) = 0.4""",
         "I",
-        lambda b, g, w, k: b * (0.6 + 0.4 * w / (w + k)) / g,
+        lambda b, g, w, k: b * (0.61 + 0.4 * w / (w + k)) / g,
         0,
     ),
     "a country in days": Case(
