@@ -54,7 +54,7 @@ def test_the_disease_free_state_follows_the_initial_values():
     assert analysis.r0.disease_free == approx({"S": 0.41, "I": 0, "R": 0.6, "V": 0})
     assert [e.isolated for e in analysis.equilibria] == [False]
     assert fracdsl.analyze("sir", initial={"I": 300}).r0.disease_free == {"S": 1000, "I": 0, "R": 0}
-    assert fracdsl.analyze("sir", initial={"S": 300}).r0.value == approx(0.75)
+    assert fracdsl.analyze("sir", initial={"S": 300}).r0.value == approx(2.5 * 0.301)
 
 
 @pytest.mark.parametrize(("start", "r0"), [(5, 10 / 7), (0.5, 0)])

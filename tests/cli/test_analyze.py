@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import fracdsl
+
 MODEL = """S' = L - beta*S*I - mu*S
 I' = beta*S*I - (g + mu)*I
 L = 1, beta = 0.5, mu = 0.1, g = 0.2; S(0) = 1, I(0) = 1
@@ -29,14 +31,14 @@ def test_json_with_settings(cli):
     code, out, _ = cli("analyze", "sir", "--json", "--set", "β=1/10", "--set", "S(0)=500")
     result = json.loads(out)
     assert code == 0
-    assert (result["r0"]["value"], result["r0"]["infected"]) == (pytest.approx(0.25), ["I"])
+    assert (result["r0"]["value"], result["r0"]["infected"]) == (pytest.approx(0.2505), ["I"])
     (equilibrium,) = result["equilibria"]
     assert (equilibrium["kind"], equilibrium["state"]) == (
         "disease-free",
-        {"S": 500, "I": 0, "R": 0},
+        {"S": 501, "I": 0, "R": 0},
     )
     assert (equilibrium["stability"], equilibrium["critical_order"]) == ("marginal", 2)
-    assert equilibrium["eigenvalues"] == [[0, 0], [0, 0], [pytest.approx(-0.15), 0]]
+    assert equilibrium["eigenvalues"] == [[0, 0], [0, 0], [pytest.approx(-0.1499), 0]]
 
 
 def test_a_failed_claim_exits_with_1_after_the_results(cli):
@@ -52,10 +54,29 @@ def test_a_failed_claim_exits_with_1_after_the_results(cli):
 
 
 def test_a_claim_that_cannot_be_checked_gives_a_warning(cli):
-    Path("m.frac").write_text(MODEL.replace("L -", "L*exp(-t) -") + "claim R0 = 16.7\n")
+    Path("m.frac").write_text(MODEL.replace("I' =", "I' = 1 +") + "claim R0 = 16.7\n")
     code, out, err = cli("analyze", "m.frac", "--json")
     assert (code, json.loads(out)["r0"], json.loads(out)["claims"][0]["holds"]) == (0, None, None)
-    assert "do not apply" in err and "warning: the claim on line 4 was not checked" in err
+    assert "there is no R0" in err and "warning: the claim on line 4 was not checked" in err
+
+
+def test_at_freezes_the_rates(cli):
+    Path("m.frac").write_text(MODEL.replace("L -", "if(t < 20, L, L/2) -"))
+    code, out, _ = cli("analyze", "m.frac", "--at", "60/2", "--json")
+    result = json.loads(out)
+    assert (code, result["frozen_at"], result["periodic"]) == (0, 30, False)
+    assert (result["r0"]["value"], result["r0"]["effective"]) == pytest.approx((25 / 3, 5 / 3))
+    assert "(frozen at t = 30)" in cli("analyze", "m.frac", "--at", 30, "--vary", "L=1,2").out
+    code, _, err = cli("analyze", "m.frac", "--at", "1,2")
+    assert code == 2 and "--at" in err
+
+
+def test_a_claim_keeps_its_description(cli):
+    Path("m.frac").write_text(MODEL + 'claim R0 = 16.7 "equation <7>"\n')
+    assert 'R0 = 16.7 "equation <7>"' in cli("analyze", "m.frac").out
+    (claim,) = json.loads(cli("analyze", "m.frac", "--json").out)["claims"]
+    assert claim["description"] == "equation <7>"
+    assert "equation &lt;7&gt;" in fracdsl.analyze("m.frac")._repr_html_()
 
 
 def test_a_title_cannot_steer_the_terminal(cli):

@@ -16,6 +16,11 @@ INFECTED = {
         "Y Z",
     ),
     "a predator": ("X' = L - m*X - b*X*Y; Y' = c*X*Y - g*Y", ""),
+    "logistic births": ("S' = r*S*(1 - (S + I)/K) - b*S*I + g*I; I' = b*S*I - g*I", "I"),
+    "superinfection": (
+        "I1' = b*I1*(1 - I1 - I2) - s*I1*I2 - g*I1; I2' = c*I2*(1 - I1 - I2) + s*I1*I2 - g*I2",
+        "I1 I2",
+    ),
     "logistic growth": ("x' = r*x*(1 - x) - g*x", ""),
 }
 
