@@ -87,7 +87,7 @@ def _is_transmission(contacts: Contacts, gain: Term, infected: set[int]) -> bool
     if gain.origin is not None:
         return gain.origin not in infected
     if gain.remainder:
-        return not _is_growth_of_shed_pathogen(contacts, gain)
+        return not _is_growth_of_shed_pathogen(contacts, gain, infected)
     needs_uninfected = any(not need <= infected for need in gain.needs)
     if not (gain.vanishes(infected) and needs_uninfected):
         return False
@@ -96,13 +96,16 @@ def _is_transmission(contacts: Contacts, gain: Term, infected: set[int]) -> bool
     return not _is_transfer(contacts, gain, infected)
 
 
-def _is_growth_of_shed_pathogen(contacts: Contacts, gain: Term) -> bool:
+def _is_growth_of_shed_pathogen(contacts: Contacts, gain: Term, infected: set[int]) -> bool:
+    """Whether the state grows by itself, and gains from another that loses nothing by it."""
     itself = (frozenset([gain.state]),)
-    is_shed = any(
-        len(other.needs) == 1 and other.needs != itself and not other.remainder
+    return gain.needs == itself and any(
+        len(other.needs) == 1
+        and other.needs != itself
+        and not other.remainder
+        and not _is_transfer(contacts, other, infected)
         for other in contacts.gains[gain.state]
     )
-    return gain.needs == itself and is_shed
 
 
 def _is_transfer(contacts: Contacts, gain: Term, infected: set[int]) -> bool:

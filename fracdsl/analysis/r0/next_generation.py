@@ -27,7 +27,7 @@ from fracdsl.symbolic import nodes
 
 # Where the rates have a switch or a 0/0 at x = 0, derivatives are taken at a trace of infection.
 # That picks the right branch of if(I > 0, ...) and max(I, 0), and changes no digit otherwise.
-TRACE = 1e-40
+TRACE = 1e-60
 _ZERO_RATE = 1e-20  # a rate at the trace, or a change of its slope, that is below this is 0
 ZERO_SLOPE = 1e-30  # what the trace leaves of the slope of a product such as E*I
 # A true derivative is the same, to this tolerance, at a second trace of other size and proportions.

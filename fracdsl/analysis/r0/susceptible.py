@@ -110,11 +110,12 @@ class _Graph:
         self.sources = {origin for state in entered for origin in self._origins[state]}
         self.sources -= self.infected
         self._contact_leaves = {source: self._leaves_of_contacts(source) for source in self.sources}
-        self._after_infection = _reached(self.infected, self.targets)
+        struck = self.infected | set(filter(self._is_filled_by_contact, range(system.size)))
+        self._after_infection = _reached(struck, self.targets)
         self._naive = {source for source in self.sources if not self._is_partly_immune(source)}
         # Beyond a naive state, as for those vaccinated after their immunity has waned, the
         # infection is no longer the cause.
-        self.past_infection = _reached(self.infected, self.targets, self._naive) - self.infected
+        self.past_infection = (struck | _reached(struck, self.targets, self._naive)) - self.infected
         self.past_infection -= self._contacted_without_transfer()
 
     def _add(self, transfer: Transfer) -> None:
@@ -128,6 +129,15 @@ class _Graph:
                 self._add(Transfer(position, term.state))
         for state in leaking_states(self._system, remainder.members):
             self._add(Transfer(state, position))
+
+    def _is_filled_by_contact(self, state: int) -> bool:
+        """Whether people come here only by meeting the infected, as cases who infect nobody do."""
+        if state in self.sources:
+            return False
+        gains = [term for term in self._system.terms[state] if term.is_gain]
+        if not gains or not all(gain.vanishes(self.infected) for gain in gains):
+            return False
+        return not self._origins[state].isdisjoint(self.sources)
 
     def _leaves_of_contacts(self, source: int) -> set[Expr]:
         """The names and numbers that all the source's new infections have in their coefficients."""

@@ -121,8 +121,11 @@ def _recipients(system: System, loss: _Share, gains: list[_Share]) -> list[_Shar
     recipients = []
     left = -loss.rate * (1 + _ROUNDING)
     for gain in gains:
-        is_related = not gain.leaves or bool(gain.leaves & loss.leaves)
-        if is_related and gain.rate <= left and not _is_running_total(system, gain.state):
+        if (
+            _is_related(loss, gain)
+            and gain.rate <= left
+            and not _is_running_total(system, gain.state)
+        ):
             recipients.append(gain)
             left -= gain.rate
     return recipients
@@ -139,12 +142,19 @@ def _balancing(system: System, loss: _Share, gains: list[_Share]) -> list[_Share
         subset
         for subset in subsets
         if math.isclose(sum(gain.rate for gain in subset), -loss.rate, rel_tol=_ROUNDING)
+        # Two rates may be equal by chance, as those of shedding and recovery.
+        and (len(subset) != 1 or _is_related(loss, subset[0]))
     ]
 
     def worst_doubts(subset: list[_Share]) -> tuple[bool, ...]:
         return max((_doubts(system, loss, gain) for gain in subset), default=())
 
     return min(balancing, key=worst_doubts, default=[])
+
+
+def _is_related(loss: _Share, gain: _Share) -> bool:
+    """Whether both name the same rate, or the gain names none."""
+    return not gain.leaves or not gain.leaves.isdisjoint(loss.leaves)
 
 
 def _doubts(system: System, loss: _Share, gain: _Share) -> tuple[bool, ...]:

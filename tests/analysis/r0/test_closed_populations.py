@@ -30,6 +30,10 @@ SPELLINGS = {
     "a count of cases": SIR + "C' = b*S*I/N; C(0) = 100, " + START,
     "a latent state": "S -> E : b*S*I/N; E -> I : 0.2*E; I -> R : g*I; "
     "S(0) = 700, E(0) = 60, I(0) = 40, R(0) = 200",
+    "cases who infect nobody": "S' = -2*b*S*I/N; I' = b*S*I/N - g*I; A' = b*S*I/N - g*A; "
+    "S(0) = 700, I(0) = 100, A(0) = 200",
+    "relapse beside a remainder": "I' = b*(N - I - R)*I/N + R - 2*g*I; R' = 2*g*I - 2*R; "
+    "I(0) = 100, R(0) = 200",
     "SIS": "S -> I : b*S*I/N; I -> S : g*I; S(0) = 700, I(0) = 300",
     "two groups": "S1 -> I1 : b*S1*(I1 + I2)/N; S2 -> I2 : b*S2*(I1 + I2)/N; I1 -> : g*I1; "
     "I2 -> : g*I2; S1(0) = 300, I1(0) = 200, S2(0) = 400, I2(0) = 100",
