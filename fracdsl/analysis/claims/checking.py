@@ -30,8 +30,8 @@ _PERTURBATION = 1e-14
 _PERTURBED_POINTS = 4
 _MOST_FORGIVEN = 1e-4  # as a share of the right value
 
-# With S(0) = N and I(0) = 1 the population is N + 1, which a textbook's formula neglects. It may, up
-# to this share of the population.
+# With S(0) = N and I(0) = 1 the population is N + 1, which a textbook's formula neglects. It may,
+# up to this share of the population.
 _LARGEST_SEED = 0.02
 
 _SIZE_OF_ZERO = 1e-4  # a state of 0 is compared on this share of the largest state
@@ -125,7 +125,7 @@ class _Checker:
         return failed
 
     def _may_assume_a_size(self) -> bool:
-        """Whether the claim names no initial value or state, and so may assume a total, such as 1."""
+        """Whether the claim names no initial value or state, and so may assume a total."""
         equations = self.instance.equations
         uses_a_state = self.used_inputs[: equations.time_input].any()
         return not uses_a_state and not self.used_constants[equations.parameter_count :].any()

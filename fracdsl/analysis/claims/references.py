@@ -122,8 +122,7 @@ class References:
         instance = self._instance
         is_initial = np.arange(len(instance.constants)) >= instance.equations.parameter_count
         doubled = np.where(instance.is_missing & is_initial, 2, 1) * instance.constants
-        r0s = [self._r0_at(constants) for constants in (instance.constants, doubled)]
-        return not np.isclose(*r0s, equal_nan=True)
+        return not np.isclose(self._r0_at(instance.constants), self._r0_at(doubled), equal_nan=True)
 
     def formula(self, claim: Claim, nearest: Reference | None) -> Expr | None:
         """The right formula, if there is one and it is clear which equilibrium is meant."""

@@ -1,7 +1,7 @@
 """Models without t, from one whose rates depend on it.
 
-With e = 0, the seasonal rate beta*(1 + e*cos(t)) is constant, so R0 and equilibria apply as they are.
-Otherwise the rates are frozen: t is replaced by one time.
+With e = 0, the seasonal rate beta*(1 + e*cos(t)) is constant, so R0 and equilibria apply as they
+are. Otherwise the rates are frozen: t is replaced by one time.
 """
 
 import math
@@ -52,7 +52,7 @@ def without_zero_forcing(equations: Equations, given: Floats) -> Unforced:
 def frozen(equations: Equations, time: float, given: Floats | None = None) -> Model:
     """The model with `time` for t, in its rates and its claims.
 
-    With `given` values, each switch in time is decided too: before a lockdown, if(t < start, b0, b1)
+    With `given` values, each switch in time is decided too: before a lockdown, if(t < T, b0, b1)
     is b0. A formula is then that of one phase, and is checked within that phase.
     """
 

@@ -106,7 +106,7 @@ def _is_nonsingular_m_matrix(V: Floats) -> bool:
     """Whether V, which must have no positive entry off its diagonal, is a nonsingular M-matrix.
 
     It is exactly when V^T x = diag(V) has a positive solution. How nearly singular it is shows in
-    the expected number of visits to a state from itself, which does not depend on the states' units.
+    the expected number of visits to a state from itself, which does not depend on units.
     """
     diagonal = V.diagonal()
     if not diagonal.min() > 0:

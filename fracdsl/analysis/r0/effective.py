@@ -4,7 +4,7 @@ For an SIR model it is R0 S(0)/N, and the infection grows at first if it is abov
 F and V are rates for each infected person. They are not derivatives at the initial state: that of
 b*S*I/(S + I + R) by I has a second part, for the growth of the population, which infects nobody.
 
-So each term is linearised where nobody is infected, and scaled to the value that it has at the start.
+So each term is linearised where nobody is infected, and scaled to its value at the start.
 """
 
 import numpy as np

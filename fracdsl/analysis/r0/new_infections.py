@@ -138,8 +138,8 @@ def _birth_rates(contacts: Contacts, infected: set[int]) -> set[Expr]:
 def _negative_parts(contacts: Contacts, new: list[Term], infected: set[int]) -> list[Term]:
     """The losses that were written in one product with a contact, and need all that it needs.
 
-    So is a loss that differs from a contact of its state only in its coefficient, as the second term
-    of b0*S*I + b1*cos(t)*S*I does in winter.
+    So is a loss that differs from a contact of its state only in its coefficient, as the second
+    term of b0*S*I + b1*cos(t)*S*I does in winter.
     """
     contact_shapes = {(gain.state, gain.factor_key) for gain in new if len(gain.needs) > 1}
     written_contacts = {

@@ -179,7 +179,7 @@ class _Graph:
         return source in _reached(likelier, self.targets)
 
     def _rank(self, source: int) -> tuple[int, bool, bool]:
-        """How likely the source is to be the wholly susceptible one. The likelier is the greater."""
+        """How likely the source is to be the wholly susceptible one; greater is likelier."""
         return *self._look(source), source not in self._after_infection
 
     def _look(self, source: int) -> tuple[int, bool]:

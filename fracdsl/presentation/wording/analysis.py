@@ -27,7 +27,7 @@ def origin(inferred: bool) -> str:
 
 
 def when_frozen(analysis: Analysis) -> str:
-    """What follows the name of a result that is for frozen rates. Empty if the rates are constant."""
+    """What follows the name of a result for frozen rates. Empty if the rates are constant."""
     if analysis.frozen_at is None:
         return ""
     return f" with the rates frozen at t = {analysis.frozen_at:z.10g}"

@@ -22,7 +22,7 @@ NO_R0 = "no R0"
 
 
 def faults(seed: int) -> list[str]:
-    """What the analysis of this model gets wrong. A refusal starts with NO_R0, and is not silent."""
+    """What the analysis of this model gets wrong. A refusal starts with NO_R0."""
     epidemic = Epidemic(seed)
     model = parsed(model_text(epidemic))
     # The search for other equilibria would take most of the time, and nothing here rests on it.

@@ -1,4 +1,4 @@
-"""R0 is for the wholly susceptible population, however the model is written. Values are synthetic."""
+"""R0 is for the wholly susceptible population, however it is written. Values are synthetic."""
 
 from math import sqrt
 
