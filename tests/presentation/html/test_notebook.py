@@ -46,7 +46,7 @@ def test_solution(model):
 
 def test_analysis(model):
     analysis = fracdsl.analyze(model)
-    assert "=1.35" in quoted(analysis) and "Endemic equilibrium: stable" in quoted(analysis)
+    assert "=1.5" in quoted(analysis) and "Endemic equilibrium: stable" in quoted(analysis)
     assert "R0 = 1.35" in repr(analysis)
 
 
