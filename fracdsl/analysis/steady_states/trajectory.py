@@ -47,6 +47,7 @@ class _Trajectory(NamedTuple):
     late_mean: Floats  # over the second half of the steps
     peaks: Floats  # the largest magnitude of each state
     has_settled: bool
+    absolute_tolerance: float  # a state that should stay 0 may pick up this much
 
 
 def trajectory_limit(steady: SteadyEquations, start: Floats) -> Limit:
@@ -68,7 +69,9 @@ def trajectory_limit(steady: SteadyEquations, start: Floats) -> Limit:
     for guess in guesses:
         state = _corrected(steady, guess, path.peaks)
         sizes = np.maximum(path.peaks, np.abs(state))
-        is_near = (np.abs(state - guess) <= allowed_correction * sizes).all()
+        is_near = (
+            np.abs(state - guess) <= allowed_correction * sizes + path.absolute_tolerance
+        ).all()
         if steady.is_solution(state) and is_near:
             return Limit(state, path.has_settled)
 
@@ -126,7 +129,7 @@ def _integrate(steady: SteadyEquations, start: Floats, tolerance: float) -> _Tra
     if not has_settled and is_at_a_peak and peaks.max() > _STILL_GROWING_FACTOR * scale:
         raise UnboundedError(int(peaks.argmax()))
     late_mean = np.mean(states[len(states) // 2 :], axis=0)
-    return _Trajectory(states[-1], late_mean, peaks, has_settled)
+    return _Trajectory(states[-1], late_mean, peaks, has_settled, absolute_tolerance)
 
 
 def _has_settled(
