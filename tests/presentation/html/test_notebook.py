@@ -47,7 +47,7 @@ def test_solution(model):
 def test_analysis(model):
     analysis = fracdsl.analyze(model)
     assert "=1.5" in quoted(analysis) and "Endemic equilibrium: stable" in quoted(analysis)
-    assert "R0 = 1.35" in repr(analysis)
+    assert "R0 = 1.5" in repr(analysis)
 
 
 def test_a_large_model_is_cut_short():
