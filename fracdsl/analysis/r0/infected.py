@@ -45,6 +45,7 @@ _INFECTED_NAME = re.compile(
     """,
     re.VERBOSE,
 )
+_SUSCEPTIBLE_NAME = re.compile(r"[Ss]|(?i:susceptibles?)")
 # Following a group back costs time in proportion to the model. After this many candidates, the
 # states of a doubtful group are no longer tried as carriers of their own.
 _MOST_CANDIDATES = 30
@@ -64,6 +65,7 @@ class _Candidate(NamedTuple):
     group: set[int]
     evidence: _Evidence
     has_inflow: bool  # a gain that needs no state at all
+    catches: set[tuple[frozenset[int], int]]  # each source that the group infects, and into what
 
 
 def infer_infected(contacts: Contacts, marked: list[Term]) -> set[int]:
@@ -76,7 +78,8 @@ def infer_infected(contacts: Contacts, marked: list[Term]) -> set[int]:
     plausible = [
         candidate
         for candidate in candidates
-        if candidate.evidence is _Evidence.CERTAIN or not _holds_a_source(candidate, candidates)
+        if candidate.evidence is _Evidence.CERTAIN
+        or not _holds_a_source(contacts, candidate, candidates)
     ]
     infected = {state for chosen in _choose(contacts, plausible) for state in chosen.group}
     rejected = [candidate for candidate in plausible if _deserves_a_note(candidate, infected)]
@@ -103,11 +106,22 @@ def _candidates(contacts: Contacts, marked: list[Term]) -> list[_Candidate]:
             continue
         evidence = _evidence(contacts, contact, group)
         has_inflow = any(not gain.needs for gain in contacts.gains_of(group))
-        candidates.append(_Candidate(contact, group, evidence, has_inflow))
+        candidates.append(
+            _Candidate(contact, group, evidence, has_inflow, _catches(contacts, group))
+        )
         is_beyond_doubt = evidence is _Evidence.CERTAIN and not has_inflow
         if is_beyond_doubt or len(candidates) > _MOST_CANDIDATES:
             settled |= group
     return candidates
+
+
+def _catches(contacts: Contacts, group: set[int]) -> set[tuple[frozenset[int], int]]:
+    return {
+        (contact.source, gain.state)
+        for gain in contacts.gains_of(group)
+        for contact in contacts.readings[gain]
+        if contact.carriers <= group
+    }
 
 
 def _contacts_to_try(contacts: Contacts, marked: list[Term]) -> Iterator[Contact]:
@@ -176,6 +190,12 @@ def _has_infected_name(contacts: Contacts, states: Iterable[int]) -> bool:
     return False
 
 
+def susceptible_name_rank(name: str) -> int:
+    """2 for S itself, 1 for a name such as S_h, and 0 for any other."""
+    family, _ = split_element(name)
+    return bool(_SUSCEPTIBLE_NAME.fullmatch(family)) + bool(_SUSCEPTIBLE_NAME.match(family))
+
+
 def _is_crossed(contacts: Contacts, contact: Contact, group: set[int]) -> bool:
     """Whether the contact is crossed: its gain has a remainder, and another state as carrier.
 
@@ -188,23 +208,29 @@ def _is_crossed(contacts: Contacts, contact: Contact, group: set[int]) -> bool:
     return group <= in_remainders
 
 
-def _holds_a_source(candidate: _Candidate, candidates: list[_Candidate]) -> bool:
+def _holds_a_source(
+    contacts: Contacts, candidate: _Candidate, candidates: list[_Candidate]
+) -> bool:
     """Whether the group has states that another contact infects, and so is a whole population.
 
     `L' = f*(1 - L/K)*(Sv + Iv)` proposes larvae and all mosquitoes, but Sv is the source of Iv.
 
     Under superinfection one strain is the source of another as well, and both are infected. There
-    the other strain does not feed this group, or it is counted in this one's remainder.
+    the other strain does not feed this group, or it is counted in this one's remainder and has a
+    remainder too. The infected of `S' = r*S*(1 - (S + I)/K) + g*I - ...` have none.
     """
     remainder = candidate.contact.gain.remainder
     for other in candidates:
         if other.evidence < _Evidence.LIKELY:
             continue
-        if other.contact.source.isdisjoint(candidate.group - other.group):
+        outside = candidate.group - other.group
+        targets = {target for source, target in other.catches if not source.isdisjoint(outside)}
+        if not targets:
             continue
-        target = other.contact.gain.state
-        is_rival_strain = (target in remainder) if remainder else (target not in candidate.group)
-        if not is_rival_strain:
+        if remainder and not targets <= remainder:
+            return True
+        has_remainder = any(gain.remainder for gain in contacts.gains_of(targets))
+        if targets & candidate.group and not (remainder and has_remainder):
             return True
     return False
 
