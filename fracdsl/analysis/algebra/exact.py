@@ -5,6 +5,7 @@ NotImplementedError.
 """
 
 import math
+from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -17,6 +18,7 @@ from fracdsl.analysis.algebra.factored import Algebra, atoms_of
 from fracdsl.analysis.algebra.formulas import as_written, is_writable
 from fracdsl.analysis.algebra.shortening import Style
 from fracdsl.analysis.core.equations import Equations, is_hidden
+from fracdsl.analysis.core.operations import JUMPING
 from fracdsl.analysis.core.tape import Tape
 from fracdsl.arrays import Floats
 from fracdsl.symbolic import nodes, numeric
@@ -34,6 +36,8 @@ _LARGEST_EXPONENT = 1000
 _LARGEST_DENOMINATOR = 100_000
 # Weights come from a numerical null space, so they are fractions only to this relative error.
 _WEIGHT_TOLERANCE = 1e-9
+# Two values this close, relatively, differ by rounding and not by a jump.
+_SAME_VALUE = 1e-12
 
 
 class Exact:
@@ -52,7 +56,7 @@ class Exact:
     def __call__(self, expression: Expr) -> Expr:
         while (name := self._next_to_write_out(expression)) is not None:
             self._write_out(name)
-        return _evaluated(expression, self._written_out)
+        return self._evaluated(expression, self._written_out)
 
     def _write_out(self, name: Expr) -> None:
         """Add a definition, and those that it uses, to `_written_out`.
@@ -64,7 +68,7 @@ class Exact:
             body = self.equations.definitions[pending[-1]]
             needed = self._next_to_write_out(body)
             if needed is None:
-                self._written_out[pending.pop()] = _evaluated(body, self._written_out)
+                self._written_out[pending.pop()] = self._evaluated(body, self._written_out)
             else:
                 pending.append(needed)
 
@@ -80,7 +84,38 @@ class Exact:
         hidden = {
             node for node in nodes.walk(expression) if node in definitions and is_hidden(node)
         }
-        return _evaluated(expression, {name: self.with_names(definitions[name]) for name in hidden})
+        written_out = {name: self.with_names(definitions[name]) for name in hidden}
+        return self._evaluated(expression, written_out)
+
+    def _evaluated(self, expression: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+        """The expression in SymPy, with the solver's value for each jump that rounding decides.
+
+        floor(0.3/0.1) is 3 in fractions, but 2 in a solve, and the analysis is of what is solved.
+        """
+        jumps = [node for node in nodes.walk(expression) if type(node) in JUMPING]
+        decided: dict[Expr, Expr] = {}
+        known = ChainMap(decided, replacements)  # type: ignore[arg-type]
+        for jump in reversed(jumps):  # the inner ones first
+            if self.equations.is_constant(jump):
+                value = self._value_if_misread(jump, known)
+                if value is not None:
+                    decided[jump] = value
+        return _evaluated(expression, known if decided else replacements)
+
+    def _value_if_misread(self, jump: Expr, replacements: Mapping[Expr, Expr]) -> Expr | None:
+        """The solver's value of a constant jump, or None if its formula has that value too."""
+        value = self.equations.value_of(jump, self._given)
+        if not math.isfinite(value):
+            return None
+        formula = _evaluated(jump, replacements)
+        is_condition = isinstance(jump, nodes.Condition)
+        if is_condition:
+            formula = sympy.Piecewise((1, formula), (0, True))
+        if is_writable(formula):
+            read = self.equations.value_of(as_written(formula), self._given)
+            if math.isclose(read, value, rel_tol=_SAME_VALUE):
+                return None
+        return sympy.sympify(bool(value)) if is_condition else fraction(value)
 
     @cached_property
     def rates(self) -> list[Expr]:

@@ -136,6 +136,17 @@ class Equations:
         """The outputs of a tape at the start time. Any state that it uses is taken to be 1."""
         return tape.values(self.points(np.ones(len(self)), constants))[:, 0]
 
+    def is_constant(self, expression: Expr) -> bool:
+        """Whether the expression uses neither a state nor t."""
+        return not self.depends_on_state(expression) and not self.depends_on_time(expression)
+
+    def value_of(self, constant: Expr, constants: Floats) -> float:
+        """The value of a constant expression, rounded as in a solve. NaN if a value is missing."""
+        tape = self.tape([constant])
+        if np.isnan(constants[tape.used()[self.first_constant :]]).any():
+            return math.nan
+        return float(self.constant_values(tape, constants)[0])
+
     def start(self, constants: Floats) -> Floats:
         """The initial values."""
         return self.constant_values(self.initial_tape, constants)
@@ -154,8 +165,8 @@ class Equations:
     def with_stand_ins(self, values: Floats, seed: int = 0) -> Floats:
         """The values with a random stand-in for each NaN. If none is NaN, the same array.
 
-        A stand-in is a little above 0 or its lower bound, and is inside bounds that allow positive
-        values.
+        A stand-in is a little beyond 0 or the bound nearest to 0. It is positive if its bounds
+        allow that.
         """
         missing = np.flatnonzero(np.isnan(values)).tolist()
         if not missing:
@@ -163,9 +174,8 @@ class Equations:
         filled = values.copy()
         draws = np.random.default_rng(seed).uniform(*_STAND_IN_RANGE, len(values))
         for slot in missing:
-            low, high = self.bounds(slot)
-            low = max(low, 0)
-            filled[slot] = low + draws[slot] * min(high - low, 1)
+            sign, low, high = self._sign_and_magnitudes(slot)
+            filled[slot] = sign * (low + draws[slot] * min(high - low, 1))
         return filled
 
     def scattered(self, values: Floats, count: int) -> Floats:
@@ -177,14 +187,29 @@ class Equations:
         highest_decades = np.where(np.arange(count) % 2, 0, _SCATTER_DECADES)
         generator = np.random.default_rng(0)
         for slot in np.flatnonzero(np.isnan(values)).tolist():
-            low, high = self.bounds(slot)
-            low = max(low, 0)
+            sign, low, high = self._sign_and_magnitudes(slot)
             draws = 10 ** generator.uniform(-_SCATTER_DECADES, highest_decades)
             if high == math.inf:
-                columns[slot] = low + draws
+                columns[slot] = sign * (low + draws)
             else:
-                columns[slot] = high - (high - low) / (1 + draws)
+                columns[slot] = sign * (high - (high - low) / (1 + draws))
+            least, _ = self.bounds(slot)
+            if -math.inf < least < 0 < sign:
+                # The bounds allow both signs, so every third draw is negative.
+                columns[slot, 2::3] = least * (draws / (1 + draws))[2::3]
         return columns
+
+    def _sign_and_magnitudes(self, slot: int) -> tuple[int, float, float]:
+        """The sign taken for a constant without a value, and the bounds on its magnitude."""
+        low, high = self.bounds(slot)
+        if high <= 0:
+            return -1, -high, -low
+        return 1, max(low, 0), high
+
+    def may_be_negative(self, values: Floats) -> bool:
+        """Whether a constant without a value has bounds that are meant to allow a negative one."""
+        bounds = map(self.bounds, np.flatnonzero(np.isnan(values)).tolist())
+        return any(-math.inf < low < 0 or high <= 0 for low, high in bounds)
 
     def bounds(self, slot: int) -> tuple[float, float]:
         """The bounds that the model declares for a constant, or -inf and inf."""

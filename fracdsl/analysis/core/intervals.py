@@ -10,10 +10,10 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from sympy import Add, Expr, Mul, Pow
+from sympy import Add, Expr, Mul, Pow, log
 
 from fracdsl.analysis.core.equations import Equations
-from fracdsl.analysis.core.operations import OPERATIONS
+from fracdsl.analysis.core.operations import JUMPING, OPERATIONS
 from fracdsl.arrays import Floats
 from fracdsl.symbolic import nodes
 from fracdsl.symbolic.function_ranges import range_of_graph
@@ -92,6 +92,8 @@ class Ranges:
             return Range(min(table.values), max(table.values))
         if kind is Mul:
             return self._of_product(node.args)
+        if kind in JUMPING and (value := self._as_in_a_solve(node, operands)) is not None:
+            return _point(value)
         if kind in _RULES:
             return _RULES[kind](*operands)
         if kind in OPERATIONS and all(low == high for low, high in operands):
@@ -99,6 +101,19 @@ class Ranges:
         if kind in nodes.BUILT_INS:
             return _of_function(kind, operands)
         return _TRUE_OR_FALSE if isinstance(node, nodes.Condition) else ANY
+
+    def _as_in_a_solve(self, node: Expr, operands: list[Range]) -> float | None:
+        """The value of a jump whose arguments are computed constants, such as floor(0.3/0.1).
+
+        Ranges round in their own way, which could put it on the other side.
+        """
+        equations = self._equations
+        is_computed = any(arg.args or arg in equations.definitions for arg in node.args)
+        are_points = all(low == high for low, high in operands)
+        if not (is_computed and are_points and equations.is_constant(node)):
+            return None
+        value = equations.value_of(node, self._given)
+        return None if math.isnan(value) else value
 
     def _of_constant(self, slot: int) -> Range:
         if not math.isnan(self._given[slot]):
@@ -113,6 +128,8 @@ class Ranges:
 
         If a divisor is w*x plus terms that are not negative, x over it lies between 0 and 1/w.
         """
+        if self._is_indeterminate(factors):
+            return ANY
         others = list(factors)
         shares = []
         for divisor in factors:
@@ -125,6 +142,13 @@ class Ranges:
                     shares.append(Range(0, 1 / weight.low))
                     break
         return reduce(Range.times, [*shares, *(self._known[factor] for factor in others)])
+
+    def _is_indeterminate(self, factors: Sequence[Expr]) -> bool:
+        """Whether a product is 0 times a pole, as x/(1 - exp(-x)) is at 0. But x*log(x) is 0."""
+        if not any(self._known[factor] == (0, 0) for factor in factors):
+            return False
+        ranges = [self._known[factor] for factor in factors if type(factor) is not log]
+        return any(low == high and math.isinf(low) for low, high in ranges)
 
     def _weighted_parts(self, total: Expr) -> Iterator[tuple[Expr, Range]]:
         """Each factor of each term of a sum, with the range of the rest of that term.

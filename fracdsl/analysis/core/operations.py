@@ -102,7 +102,7 @@ _ARRAYS: Arithmetic[Value] = Arithmetic(
     negate=lambda value: -value,
     multiply=operator.mul,
     divide=_divide_in_derivative,
-    power=operator.pow,
+    power=_power,
     call=_call_in_derivative,
 )
 
@@ -124,8 +124,22 @@ def _of_function(function: BuiltIn) -> Operation:
     )
 
 
+def _power(base: Value, exponent: Value) -> Value:
+    """base^exponent. NumPy takes a complex power through a logarithm, which loses the step below 0.
+
+    So the power of a negative base is that of its magnitude, times the real power of -1. Like the
+    solver's, that is NaN unless the exponent is whole.
+    """
+    if not np.iscomplexobj(base) and not np.iscomplexobj(exponent):
+        real: Value = np.power(base, exponent)
+        return real
+    signs = np.where(np.real(base) < 0, -1.0, 1.0)
+    stepped: Value = np.power(signs * base, exponent) * np.power(signs, np.real(exponent))
+    return stepped
+
+
 def _power_partials(result: Value, base: Value, exponent: Value) -> tuple[Value, Value]:
-    by_base = np.where(exponent == 0, 0, exponent * base ** (exponent - 1))
+    by_base = np.where(exponent == 0, 0, exponent * _power(base, exponent - 1))
     by_exponent = np.where(result == 0, 0, result * np.log(base))
     return by_base, by_exponent
 
@@ -142,10 +156,20 @@ NEGATE = Operation(np.negative, lambda result, a: (-1.0,))
 MULTIPLY = Operation(np.multiply, lambda result, a, b: (b, a))
 DIVIDE = Operation(np.divide, lambda result, a, b: (1 / b, -result / b))
 
+# The classes of the nodes whose value can jump, so that rounding in an argument can decide it.
+JUMPING = {
+    *nodes.COMPARISONS.values(),
+    *(
+        node
+        for node, function in nodes.BUILT_INS.items()
+        if function.continuity in (Continuity.JUMPING, Continuity.STEPPED)
+    ),
+}
+
 # By the class of a node.
 OPERATIONS: dict[type, Operation] = {
     sympy.Add: Operation(np.add, lambda result, a, b: (1.0, 1.0)),
-    sympy.Pow: Operation(np.power, _power_partials),
+    sympy.Pow: Operation(_power, _power_partials),
     nodes.If: Operation(_choice, _choice_partials, smooth=False),
     nodes.Less: _piecewise_constant(np.less),
     nodes.LessEqual: _piecewise_constant(np.less_equal),

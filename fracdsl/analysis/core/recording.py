@@ -6,6 +6,7 @@ do not need each other, so they form one instruction, which NumPy does in one ca
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,10 @@ from fracdsl.analysis.core.operations import DIVIDE, MULTIPLY, NEGATE, OPERATION
 from fracdsl.arrays import Integers
 from fracdsl.model import Input
 from fracdsl.symbolic import nodes
+
+# Up to this many terms or factors are taken from left to right, so that they round as in a solve.
+# That decides floor(p/q*r). More are taken in pairs, which keeps the tape shallow.
+_MOST_IN_WRITTEN_ORDER = 8
 
 
 class Instruction(NamedTuple):
@@ -96,23 +101,25 @@ class Recorder:
         return self._reduce(OPERATIONS[kind], operands)
 
     def _product(self, factors: Sequence[Expr], operands: list[int]) -> int:
-        multipliers = []
-        divisors = []
+        multipliers: list[int] = []
         is_negative = False
         for factor, operand in zip(factors, operands, strict=True):
             if factor is nodes.MINUS_ONE:
                 is_negative = not is_negative
             elif nodes.is_divisor(factor):
-                divisors.append(operand)
+                multipliers = [self._apply(DIVIDE, self._multiplied(multipliers), operand)]
             else:
                 multipliers.append(operand)
-        cell = self._reduce(MULTIPLY, multipliers) if multipliers else self.record(nodes.ONE)
-        for divisor in divisors:
-            cell = self._apply(DIVIDE, cell, divisor)
+        cell = self._multiplied(multipliers)
         return self._apply(NEGATE, cell) if is_negative else cell
 
+    def _multiplied(self, cells: list[int]) -> int:
+        return self._reduce(MULTIPLY, cells) if cells else self.record(nodes.ONE)
+
     def _reduce(self, operation: Operation, cells: list[int]) -> int:
-        """A binary operation over many cells, as a balanced tree, which keeps the tape shallow."""
+        """A binary operation over many cells: from the left if they are few, or else as a tree."""
+        if len(cells) <= _MOST_IN_WRITTEN_ORDER:
+            return reduce(partial(self._apply, operation), cells)
         while len(cells) > 1:
             pairs = zip(cells[::2], cells[1::2], strict=False)
             combined = [self._apply(operation, left, right) for left, right in pairs]

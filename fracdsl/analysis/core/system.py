@@ -16,7 +16,7 @@ from fracdsl.analysis.core.cancellation import cleaned, left_null_space
 from fracdsl.analysis.core.equations import Equations
 from fracdsl.analysis.core.tape import Scalar
 from fracdsl.analysis.core.terms import rate_terms
-from fracdsl.arrays import Booleans, Floats, Integers
+from fracdsl.arrays import Booleans, Floats, Integers, Numbers
 from fracdsl.symbolic import nodes
 
 # The relative error that a computed state is taken to have.
@@ -24,6 +24,8 @@ _STATE_ERROR = 1e-13
 # The imaginary step whose square is lost in rounding, and the reciprocal of its length.
 _COMPLEX_STEP = 1e-30j
 _PER_COMPLEX_STEP = 1e30
+# A relative step over which a slope must hold, to be believed. It is far above `_STATE_ERROR`.
+_REAL_STEP = 1e-6
 # A counter is at rest if its rate is below this share of its flux. That is looser than ROUNDING,
 # because the state comes from an iteration.
 _AT_REST = 1e-9
@@ -107,15 +109,31 @@ class System:
         """How far the states' own error can move each rate, for columns of states.
 
         The flux understates that error where a factor such as 1 - x/K is near 0. The noise is the
-        derivative along a relative change of every state, by a complex step.
+        derivative along a relative change of every state, by a complex step. A real step limits
+        it, since a huge slope that does not last, as at a pole, would excuse any rate.
         """
         draws = np.random.default_rng(0).uniform(-1, 1, (self.size, 1))
         direction = draws + np.sign(draws)  # of either sign, and never near 0
-        stepped = states * (1 + _COMPLEX_STEP * direction)
-        sides = self.tape.values(self.equations.points(stepped, constants))
-        slopes = np.abs(sides.imag) * _PER_COMPLEX_STEP
-        gross_slopes = slopes[: self.size] + slopes[self.size :]
+
+        def sides_at(step: complex) -> Numbers:
+            return self.tape.values(self.equations.points(states * (1 + step * direction), constants))
+
+        tangents = np.abs(sides_at(_COMPLEX_STEP).imag) * _PER_COMPLEX_STEP
+        sides = sides_at(0)
+        changes = [np.abs(sides_at(step) - sides) for step in (_REAL_STEP, -_REAL_STEP)]
+        slopes = np.minimum(tangents, np.fmax(*changes) / _REAL_STEP)
+        gross_slopes: Floats = slopes[: self.size] + slopes[self.size :]
         return _STATE_ERROR * np.nan_to_num(gross_slopes, posinf=0)
+
+    def underflows(self, state: Floats, constants: Floats) -> Booleans:
+        """Which rates are 0, with no slope, only because a tail such as exp(-800) rounds to 0."""
+        linearised = self.linearised(state, constants)
+        is_flat: Booleans = (linearised.flux == 0) & ~np.nan_to_num(linearised.jacobian).any(axis=1)
+        if not is_flat.any():
+            return is_flat
+        sides = self.tape.values_with_tails(self.equations.points(state, constants))
+        rates, _ = self._net_and_gross(sides[:, 0])
+        return is_flat & (np.abs(rates) > 0)
 
     def growing(self, state: Floats, constants: Floats) -> Booleans:
         """Which states are counters that do not rest here, or whose rates depend on t."""

@@ -13,9 +13,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from sympy import Expr
+from sympy import Expr, exp
 
-from fracdsl.analysis.core.operations import Value
+from fracdsl.analysis.core.operations import OPERATIONS, Value
 from fracdsl.analysis.core.recording import Instruction, Recorder
 from fracdsl.arrays import Booleans, Floats, Integers, Numbers
 from fracdsl.model import Input
@@ -27,6 +27,8 @@ Scalar = TypeVar("Scalar", bound=np.inexact)
 _MOST_DENSE_TANGENTS = 400_000
 # Points are taken in batches whose work arrays have at most this many numbers, which is 32 MB.
 _MOST_NUMBERS_AT_ONCE = 4_000_000
+# An exponential within these limits survives being cubed, or multiplied by any likely rate.
+_TAILS = (1e-90, 1e90)
 
 
 class Tape:
@@ -56,6 +58,11 @@ class Tape:
         """The outputs at each point, with the shape (outputs, points)."""
         batches = _batches(points, _MOST_NUMBERS_AT_ONCE // max(self.size, 1))
         return np.hstack([self._cells(batch)[self._output_cells] for batch in batches])
+
+    def values_with_tails(self, points: Floats) -> Floats:
+        """Like `values`, but no exponential rounds to 0 or to infinity. Only signs are right."""
+        outputs: Floats = self._cells(points, keeps_tails=True)[self._output_cells]
+        return outputs
 
     def jacobians(self, points: Floats, count: int) -> tuple[Floats, Floats]:
         """The outputs, and their derivatives by the first `count` inputs.
@@ -97,13 +104,15 @@ class Tape:
         return is_reached[: self._input_count]
 
     @np.errstate(all="ignore")
-    def _cells(self, points: NDArray[Scalar]) -> NDArray[Scalar]:
+    def _cells(self, points: NDArray[Scalar], keeps_tails: bool = False) -> NDArray[Scalar]:
         """Run the tape. The shape is (cells, points)."""
         cells = np.empty((self.size, points.shape[1]), dtype=points.dtype)
         cells[: self._input_count] = points
         cells[self._number_cells] = self._numbers
         for operation, results, arguments in self._instructions:
             cells[results] = operation.value(*cells[arguments])
+            if keeps_tails and operation is OPERATIONS[exp]:
+                cells[results] = np.clip(cells[results], *_TAILS)
         return cells
 
     @np.errstate(all="ignore")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fracdsl.analysis.equilibria.eigenvalues import Jacobian
 from fracdsl.analysis.equilibria.stability import with_stability
 from fracdsl.analysis.equilibria.with_values import NumericSolver
 from fracdsl.analysis.equilibria.without_values import feasible_forms
@@ -146,9 +147,12 @@ class _Finder:
             reason = "the rates have no derivative here, so the linear test does not apply"
             return replace(equilibrium, reason=reason)
         non_counters = self.system.non_counters
+        term_sizes = self.system.linearised(state, self.instance.constants).term_sizes
+        # On a switch the point's own branch may not be the one that gave the Jacobian.
+        term_sizes = np.fmax(np.nan_to_num(term_sizes, posinf=0), np.abs(jacobian))
         return with_stability(
             equilibrium,
-            self.steady.block(jacobian),
+            Jacobian(jacobian, term_sizes).block(non_counters),
             self.instance.orders[non_counters],
             law_count=len(self.steady.laws),
             counter_count=self.system.size - len(non_counters),

@@ -23,12 +23,16 @@ _MOST_POINTS = 60_000
 _MOST_ENTRIES_AT_ONCE = 1_000_000  # of the stacked matrices, which limits the memory
 
 _MARGINAL_ANGLE = 1e-8  # radians; a root this near the imaginary axis counts as on it
+_SPLIT_ANGLE = 1e-6  # radians; rounding splits a double root by less than this
 _FIRST_POINTS_PER_SIDE = 32
 _LARGEST_TURN = 0.7  # radians between two points: far below pi, so that no winding is missed
 _SHORTEST_SEGMENT = 1e-3 * _MARGINAL_ANGLE  # resolves the passage by a marginal root
 
 _EIGENVALUE_TOLERANCE = 1e-12  # rounding, as a share of the largest entry
-_MACHINE_PRECISION = 1e-16  # no singular value is known below this share of the largest
+# A singular value below the first share of the largest is rounding, and may truly be far smaller.
+# The second share stands in for it: more than any rates in one model differ by.
+_LEAST_KNOWN_SHARE = 1e-14
+_LEAST_LIKELY_SHARE = 1e-40
 # For a singular J there is no bound on how small a root other than 0 can be. The contour then
 # comes this far below the smallest singular value that is not 0.
 _SINGULAR_MARGIN = 1e-9
@@ -54,6 +58,13 @@ def count_roots(jacobian: Floats, orders: Floats) -> RootCount | None:
     with_axis = determinant.roots_in_sector(np.pi / 2 + _MARGINAL_ANGLE)
     if without_axis is None or with_axis is None:
         return None
+    if without_axis:
+        # Roots just to either side of the axis are a double root on it.
+        right_of_axis = determinant.roots_in_sector(np.pi / 2 - _SPLIT_ANGLE)
+        if right_of_axis is not None and right_of_axis < without_axis:
+            with_left = determinant.roots_in_sector(np.pi / 2 + _SPLIT_ANGLE)
+            if with_left is not None and with_left > without_axis:
+                return RootCount(right_of_axis, has_marginal=True)
     return RootCount(without_axis, with_axis > without_axis)
 
 
@@ -98,7 +109,9 @@ class _Determinant:
         # the smallest one. A factor of 2 keeps the contour clear of both bounds.
         singular_values = linalg.svdvals(jacobian)
         rank = int(self.WJ.any(axis=1).sum())
-        smallest = max(singular_values[rank - 1], _MACHINE_PRECISION * singular_values[0])
+        smallest = singular_values[rank - 1]
+        if smallest < _LEAST_KNOWN_SHARE * singular_values[0]:
+            smallest = _LEAST_LIKELY_SHARE * singular_values[0]
         margin = 0.5 if rank == len(orders) else _SINGULAR_MARGIN
         self.least_log_modulus = (np.log(smallest * margin) / orders).min()
         self.greatest_log_modulus = (np.log(2 * singular_values[0]) / orders).max()

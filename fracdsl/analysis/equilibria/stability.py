@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracdsl.analysis.core.blocks import irreducible_blocks
-from fracdsl.analysis.equilibria.eigenvalues import block_eigenvalues, eigenvalues_without_laws
+from fracdsl.analysis.equilibria.eigenvalues import Jacobian, block_eigenvalues, eigenvalues_without_laws
 from fracdsl.analysis.equilibria.mixed_orders import RootCount, count_roots
 from fracdsl.analysis.equilibria.routh_hurwitz import routh_hurwitz
 from fracdsl.analysis.results import Equilibrium, Stability
@@ -40,7 +40,7 @@ class _Reasons(NamedTuple):
 
 
 def with_stability(
-    equilibrium: Equilibrium, jacobian: Floats, orders: Floats, law_count: int, counter_count: int
+    equilibrium: Equilibrium, jacobian: Jacobian, orders: Floats, law_count: int, counter_count: int
 ) -> Equilibrium:
     """A copy of the equilibrium with its eigenvalues, its stability and the tests' details.
 
@@ -96,28 +96,23 @@ def _matignon(eigenvalues: Complexes, order: float) -> RootCount:
     )
 
 
-def _count_by_blocks(jacobian: Floats, orders: Floats) -> RootCount | None:
-    """The root count, summed over the irreducible blocks, since the determinant is their product.
+def _count_by_blocks(jacobian: Jacobian, orders: Floats) -> list[RootCount | None]:
+    """The root count of each irreducible block, since the determinant is their product.
 
-    A block with one order needs only Matignon's criterion. None if a block cannot be counted and no
-    other is unstable. If another is unstable, the count is a lower bound.
+    A block with one order needs only Matignon's criterion. None for one that cannot be counted.
     """
     counts: list[RootCount | None] = []
-    for block in irreducible_blocks(jacobian):
-        matrix = jacobian[np.ix_(block, block)]
-        block_orders = orders[block]
+    for indices in irreducible_blocks(jacobian.entries):
+        block = jacobian.block(indices)
+        block_orders = orders[indices]
         if (block_orders == block_orders[0]).all():
-            counts.append(_matignon(block_eigenvalues(matrix), block_orders[0]))
+            counts.append(_matignon(block_eigenvalues(block), block_orders[0]))
         else:
-            counts.append(count_roots(matrix, block_orders))
-    known = [count for count in counts if count is not None]
-    unstable = sum(count.unstable for count in known)
-    if not unstable and len(known) < len(counts):
-        return None
-    return RootCount(unstable, any(count.has_marginal for count in known))
+            counts.append(count_roots(block.entries, block_orders))
+    return counts
 
 
-def _verdict(jacobian: Floats, tested: Complexes, orders: Floats) -> _Verdict:
+def _verdict(jacobian: Jacobian, tested: Complexes, orders: Floats) -> _Verdict:
     if np.isnan(orders).any():
         return _Verdict(None, "the order has no value", None)
 
@@ -130,11 +125,19 @@ def _verdict(jacobian: Floats, tested: Complexes, orders: Floats) -> _Verdict:
         )
         return _verdict_from(_matignon(tested, orders[0]), tested, reasons)
 
-    roots = _count_by_blocks(jacobian, orders)
-    if roots is None:
-        reason = "the orders differ, and the model is too large to count the roots"
-        return _Verdict(None, reason, None)
+    counts = _count_by_blocks(jacobian, orders)
+    known = [count for count in counts if count is not None]
+    roots = RootCount(
+        unstable=sum(count.unstable for count in known),
+        has_marginal=any(count.has_marginal for count in known),
+    )
     equation = "det(diag(s^order) - J) = 0"
+    if len(known) < len(counts):
+        if not roots.unstable:
+            reason = "the orders differ, and the model is too large to count the roots"
+            return _Verdict(None, reason, None)
+        reason = f"{equation} has at least {counted(roots.unstable, 'root')} with Re s > 0"
+        return _Verdict("unstable", reason, None)
     reasons = _Reasons(
         unstable=f"{equation} has {counted(roots.unstable, 'root')} with Re s > 0",
         marginal=f"{equation} has a root with Re s = 0",

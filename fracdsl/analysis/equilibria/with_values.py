@@ -152,7 +152,10 @@ class NumericSolver:
 
 
 def _is_admissible(equations: SymbolicEquations, state: Floats) -> bool:
-    """Whether the state has the infection and the signs that the equations ask for."""
+    """Whether the state has the infection and the signs asked for, and is no mere underflow."""
+    steady = equations.steady
+    if steady.system.underflows(state, steady.constants)[steady.unknowns].any():
+        return False
     if equations.infected and not state[list(equations.infected)].any():
         return False
     return equations.signed or bool((state >= 0).all())

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from fracdsl.codegen.modules import compile_model
 from fracdsl.errors import FracError, SolveError, UsageError, collected_warnings
 from fracdsl.model import Model
-from fracdsl.names import initial_of, split_element
-from fracdsl.presentation.html.report.orders import OrderControl, order_control, orders_to_compare
+from fracdsl.names import initial_of, listing, split_element
+from fracdsl.presentation.html.report.orders import OrderControl, order_control
 from fracdsl.simulation.settings import resolve_settings, settings_of
 from fracdsl.simulation.solving import solve
 from fracdsl.solver.solution import Solution
@@ -19,7 +19,7 @@ from fracdsl.solver.solution import Solution
 Values = Mapping[str, float]
 
 _NO_SPAN = "there are no plots without a span: add `time 0 to 100` or give --until"
-_MIXED_ORDERS = 0.0  # the key of a run whose states differ in order; it sorts before any order
+_MIXED_ORDERS = 0.0  # the key of a run whose compared states differ in order; it sorts before any order
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class _Attempt(NamedTuple):
 def solve_at_several_orders(
     model: Model, params: Values, initial: Values, until: float | None
 ) -> Runs:
-    """Solve at the model's own orders, and with each of a few others for all states."""
+    """Solve at the model's own orders, and with each of a few others for the fractional states."""
     if model.span is None and until is None:
         return Runs(problems=[_NO_SPAN])
     params, initial = resolve_settings(compile_model(model), params, initial)
@@ -59,13 +59,12 @@ def solve_at_several_orders(
     if isinstance(own, FracError):  # such as a missing value, which no other order would mend
         return Runs(problems=[str(own)])
 
-    own_order = _common_order(own.solution)
+    control = order_control(model, _orders_by_state(own.solution))
     by_order: dict[float, Solution] = {}
     if own.solution is not None:
-        by_order[own_order or _MIXED_ORDERS] = own.solution
+        by_order[control.own_order or _MIXED_ORDERS] = own.solution
     problems = own.problems
-    control = order_control(model)
-    for order in filter(control.allows, orders_to_compare(own_order)):
+    for order in control.orders_to_compare():
         attempt = _attempt_at_order(control, order, params, initial, until)
         new_problems = [problem for problem in attempt.problems if problem not in problems]
         problems += [f"at order {order:g}: {problem}" for problem in new_problems]
@@ -73,16 +72,24 @@ def solve_at_several_orders(
             by_order[order] = attempt.solution
 
     orders = sorted(by_order)
-    uses_own_parameters = control.model is model
+    is_one_own_parameter = control.model is model and len(control.parameters) == 1
     # The legend names a parameter only if that one parameter gives the order of every run.
     varied = None
-    if uses_own_parameters and len(control.parameters) == 1 and _MIXED_ORDERS not in by_order:
+    if is_one_own_parameter and _MIXED_ORDERS not in by_order:
         varied = (control.parameters[0], orders)
-    caption_end = ""
-    if len(orders) > 1 and not (uses_own_parameters and own_order):
-        caption_end = ", at the model's own orders and with one order for all states"
+    caption_end = _how_orders_differ(control, model) if len(orders) > 1 else ""
     solutions = [by_order[order] for order in orders]
     return Runs(own.finished_solution, solutions, varied, caption_end, problems)
+
+
+def _how_orders_differ(control: OrderControl, model: Model) -> str:
+    """The end of the caption, for what the legend does not tell."""
+    is_named = control.model is model and control.own_order is not None
+    common = "" if is_named else ", at the model's own orders and with one order for all states"
+    if not control.kept:
+        return common
+    kept = listing(control.kept)
+    return f", with the order of {kept} unchanged" if is_named else f"{common} but {kept}"
 
 
 def solve_at_several_values(
@@ -136,12 +143,10 @@ def _overridden(params: Values, initial: Values, name: str, value: float) -> tup
     return params, {**initial, state: value}
 
 
-def _common_order(solution: Solution | None) -> float | None:
-    """The order of all states. None if they differ, or if there is no solution."""
+def _orders_by_state(solution: Solution | None) -> dict[str, float]:
     if solution is None:
-        return None
-    orders: set[float] = set(solution.orders.tolist())
-    return orders.pop() if len(orders) == 1 else None
+        return {}
+    return dict(zip(solution.states, solution.orders.tolist(), strict=True))
 
 
 def _attempt_as_set(
@@ -159,7 +164,7 @@ def _attempt_as_set(
 def _attempt_at_order(
     control: OrderControl, order: float, params: Values, initial: Values, until: float | None
 ) -> _Attempt:
-    """Solve with all states at `order`.
+    """Solve with the compared states at `order`.
 
     The user did not ask for this order, so an error is returned as a failure and not raised.
     """
