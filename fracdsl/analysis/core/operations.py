@@ -95,6 +95,20 @@ def _divide_in_derivative(top: Value, bottom: Value) -> Value:
     return np.where(np.isinf(bottom), 0.0, np.divide(top, bottom))
 
 
+def _power(base: Value, exponent: Value) -> Value:
+    """base^exponent. NumPy takes a complex power through a logarithm, which loses the step below 0.
+
+    So the power of a negative base is that of its magnitude, times the real power of -1. Like the
+    solver's, that is NaN unless the exponent is whole.
+    """
+    if not np.iscomplexobj(base) and not np.iscomplexobj(exponent):
+        real: Value = np.power(base, exponent)
+        return real
+    signs = np.where(np.real(base) < 0, -1.0, 1.0)
+    stepped: Value = np.power(signs * base, exponent) * np.power(signs, np.real(exponent))
+    return stepped
+
+
 _ARRAYS: Arithmetic[Value] = Arithmetic(
     number=float,
     pi=math.pi,
@@ -122,20 +136,6 @@ def _of_function(function: BuiltIn) -> Operation:
         partials=lambda result, *arguments: _partials(function, arguments),
         smooth=function.continuity is Continuity.SMOOTH,
     )
-
-
-def _power(base: Value, exponent: Value) -> Value:
-    """base^exponent. NumPy takes a complex power through a logarithm, which loses the step below 0.
-
-    So the power of a negative base is that of its magnitude, times the real power of -1. Like the
-    solver's, that is NaN unless the exponent is whole.
-    """
-    if not np.iscomplexobj(base) and not np.iscomplexobj(exponent):
-        real: Value = np.power(base, exponent)
-        return real
-    signs = np.where(np.real(base) < 0, -1.0, 1.0)
-    stepped: Value = np.power(signs * base, exponent) * np.power(signs, np.real(exponent))
-    return stepped
 
 
 def _power_partials(result: Value, base: Value, exponent: Value) -> tuple[Value, Value]:

@@ -116,7 +116,9 @@ class System:
         direction = draws + np.sign(draws)  # of either sign, and never near 0
 
         def sides_at(step: complex) -> Numbers:
-            return self.tape.values(self.equations.points(states * (1 + step * direction), constants))
+            return self.tape.values(
+                self.equations.points(states * (1 + step * direction), constants)
+            )
 
         tangents = np.abs(sides_at(_COMPLEX_STEP).imag) * _PER_COMPLEX_STEP
         sides = sides_at(0)

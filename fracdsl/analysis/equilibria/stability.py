@@ -14,7 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fracdsl.analysis.core.blocks import irreducible_blocks
-from fracdsl.analysis.equilibria.eigenvalues import Jacobian, block_eigenvalues, eigenvalues_without_laws
+from fracdsl.analysis.equilibria.eigenvalues import (
+    Jacobian,
+    block_eigenvalues,
+    eigenvalues_without_laws,
+)
 from fracdsl.analysis.equilibria.mixed_orders import RootCount, count_roots
 from fracdsl.analysis.equilibria.routh_hurwitz import routh_hurwitz
 from fracdsl.analysis.results import Equilibrium, Stability
