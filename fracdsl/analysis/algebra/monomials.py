@@ -17,11 +17,14 @@ from sympy import Expr
 
 from fracdsl.analysis.algebra.exact import Exact
 from fracdsl.analysis.algebra.formulas import as_written
+from fracdsl.analysis.algebra.spellings import common_spellings
 from fracdsl.analysis.core.budget import Budget
 from fracdsl.analysis.core.cancellation import ROUNDING
 from fracdsl.analysis.core.equations import Equations
+from fracdsl.analysis.core.expansion import Expander
 from fracdsl.analysis.core.intervals import ANY, Range, Ranges
-from fracdsl.analysis.core.terms import Term, rate_terms
+from fracdsl.analysis.core.terms import Term, opened_in_time, rate_terms
+from fracdsl.analysis.core.zero_sets import ZeroSets
 from fracdsl.arrays import Floats
 from fracdsl.symbolic import nodes
 
@@ -33,6 +36,8 @@ PowerProduct = frozenset[tuple[Expr, int]]
 _HIGHEST_POWER = 9
 # The share of the budget for one coefficient. A model may have hundreds of coefficients.
 _COEFFICIENT_SHARE = 0.01
+# A term is as large as a sum if it falls short by this share, which a transfer's rounding can cause.
+_SAME_SIZE = 1e-6
 
 
 class _SplitTerm(NamedTuple):
@@ -40,6 +45,9 @@ class _SplitTerm(NamedTuple):
     product: PowerProduct
     coefficient: Expr  # with the term's sign
     value: float  # of the coefficient, with stand-ins for missing values
+
+
+_LikeTerms = dict[PowerProduct, list[_SplitTerm]]
 
 
 class Monomial(NamedTuple):
@@ -54,9 +62,17 @@ class Monomial(NamedTuple):
         return _repeated_factors(self.product)
 
     @property
-    def largest_term(self) -> Term:
-        """The term with the most positive coefficient."""
-        return max(self.terms, key=lambda split: split.value).term
+    def leading_term(self) -> Term:
+        """The term to blame for a gain: the smallest that is as large as their sum, if one is.
+
+        A larger one may be a transfer, which some of the losses cancel.
+        """
+        terms = _without_opposites(self.terms) or self.terms
+        net = _sum_of_values(terms)
+        sufficient = [split for split in terms if 0 < net <= split.value * (1 + _SAME_SIZE)]
+        if sufficient:
+            return min(sufficient, key=lambda split: split.value).term
+        return max(terms, key=lambda split: split.value).term
 
 
 class Monomials:
@@ -67,14 +83,28 @@ class Monomials:
         self._ranges = Ranges(equations, given)
 
         terms = [term for own in rate_terms(equations, fully=True) for term in own]
-        splits = [self._split(term) for term in terms]
+        timed = [term for term in terms if any(map(equations.depends_on_time, term.coefficient))]
+        expander = Expander(equations, ZeroSets(equations), fully=True, in_time=True)
+        parts_of = {term: opened_in_time(term, expander) for term in timed}
+        everything = [*terms, *(part for parts in parts_of.values() for part in parts)]
+        self._spellings = common_spellings(everything, equations, exact, budget)
+
+        splits = [self._split(term) for term in everything]
         tape = equations.tape([coefficient for _, coefficient in splits])
         values = equations.constant_values(tape, equations.with_stand_ins(given)).tolist()
         used_constants = tape.used()[equations.first_constant :]
         self._has_values = not np.isnan(given[used_constants]).any()
+        split_of = {
+            term: _SplitTerm(term, product, coefficient, value)
+            for term, (product, coefficient), value in zip(everything, splits, values, strict=True)
+        }
         self._terms_by_state: list[list[_SplitTerm]] = [[] for _ in equations.states]
-        for term, (product, coefficient), value in zip(terms, splits, values, strict=True):
-            self._terms_by_state[term.state].append(_SplitTerm(term, product, coefficient, value))
+        for term in terms:
+            self._terms_by_state[term.state].append(split_of[term])
+        # The terms with t in their coefficients, each as its parts once that is multiplied out.
+        self._opened = {
+            term: [split_of[part] for part in parts] for term, parts in parts_of.items()
+        }
 
     def _split(self, term: Term) -> tuple[PowerProduct, Expr]:
         """The power product and the signed coefficient."""
@@ -88,10 +118,11 @@ class Monomials:
         # In x^2/(1 + x^2) the power stays whole, or `Ranges` would not see that this is below 1.
         is_quotient = any(map(nodes.is_divisor, term.factors))
         powers: Counter[Expr] = Counter()
-        for factor in changing:
+        for written in changing:
+            factor = self._spellings.get(written, written)
             if _is_low_power(factor) and not is_quotient:
                 base, exponent = factor.args
-                powers[base] += int(exponent)
+                powers[self._spellings.get(base, base)] += int(exponent)
             else:
                 powers[factor] += 1
         coefficient = nodes.multiply(fixed)
@@ -107,21 +138,70 @@ class Monomials:
         ]
         return [monomial for monomial in gathered if monomial.coefficient != Range(0, 0)]
 
-    def _like_terms(self, states: Collection[int]) -> dict[PowerProduct, list[_SplitTerm]]:
-        by_product = defaultdict(list)
-        for state in states:
-            for term in self._terms_by_state[state]:
-                by_product[term.product].append(term)
-        return by_product
+    def cancel(self, weights: Floats) -> bool:
+        """Whether every monomial cancels in the rate of the total with these weights."""
+        terms = [
+            part._replace(value=weights[state] * part.value)
+            for state in np.flatnonzero(weights)
+            for term in self._terms_by_state[state]
+            for part in self._opened.get(term.term, [term])
+        ]
+        sums = [_sum_of_values(like_terms) for like_terms in _gathered(terms).values()]
+        return not any(sums)
+
+    def _like_terms(self, states: Collection[int]) -> _LikeTerms:
+        terms = [term for state in states for term in self._terms_by_state[state]]
+        if not self._opened:
+            return _gathered(terms)
+        by_factors = defaultdict(list)
+        for product, like_terms in _gathered(terms).items():
+            by_factors[self._in_states(product)].append((product, like_terms))
+        return {
+            product: like_terms
+            for group in by_factors.values()
+            for product, like_terms in self._opened_if_lower(dict(group)).items()
+        }
+
+    def _in_states(self, product: PowerProduct) -> PowerProduct:
+        """The product without the factors that depend only on t."""
+        depends_on_state = self._equations.depends_on_state
+        return frozenset(power for power in product if depends_on_state(power[0]))
+
+    def _opened_if_lower(self, written: _LikeTerms) -> _LikeTerms:
+        """Terms with the same factors in the states, with sums in t opened if that helps.
+
+        Opening shows that (g(t) + c)*I offsets g(t)*I, but hides that 1 + sin(t) is not negative.
+        """
+        if len(written) == 1:
+            return written
+        kept = {}
+        parts = []
+        for product, terms in written.items():
+            if self._coefficient(terms) == Range(0, 0):
+                kept[product] = terms
+            else:
+                parts += [part for term in terms for part in self._opened.get(term.term, [term])]
+        opened = _gathered(parts)
+        if self._rank(opened) >= self._rank(written):
+            return written
+        return _gathered([*parts, *(term for terms in kept.values() for term in terms)])
+
+    def _rank(self, group: _LikeTerms) -> tuple[float, int]:
+        """An upper bound over t on the group's whole coefficient, and its count of monomials."""
+        greatest = 0.0
+        count = 0
+        for product, terms in group.items():
+            coefficient = self._coefficient(terms)
+            in_time = nodes.multiply(_repeated_factors(product - self._in_states(product)))
+            greatest += coefficient.times(self._ranges(in_time)).high
+            count += coefficient != Range(0, 0)
+        return greatest, count
 
     def _coefficient(self, terms: list[_SplitTerm]) -> Range:
         """The range of the sum of the coefficients of like terms."""
         if not self._has_values:
             return self._symbolic_range(nodes.add(term.coefficient for term in terms))
-        total = sum(term.value for term in terms)
-        size = sum(abs(term.value) for term in terms)
-        if abs(total) <= ROUNDING * size < np.inf:
-            total = 0.0
+        total = _sum_of_values(terms)
         return Range(total, total) if np.isfinite(total) else ANY
 
     def _symbolic_range(self, total: Expr) -> Range:
@@ -176,6 +256,34 @@ class Monomials:
             coefficient * sympy.Add(*products) for coefficient, products in by_coefficient.items()
         ]
         return sympy.Add(*gathered)
+
+
+def _gathered(terms: list[_SplitTerm]) -> _LikeTerms:
+    by_product = defaultdict(list)
+    for term in terms:
+        by_product[term.product].append(term)
+    return by_product
+
+
+def _without_opposites(terms: list[_SplitTerm]) -> list[_SplitTerm]:
+    """Like terms without the pairs whose coefficients are exactly opposite."""
+    by_value: dict[float, list[_SplitTerm]] = defaultdict(list)
+    for term in terms:
+        if by_value[-term.value] and np.isfinite(term.value):
+            by_value[-term.value].pop()
+        else:
+            by_value[term.value].append(term)
+    return [term for unpaired in by_value.values() for term in unpaired]
+
+
+def _sum_of_values(terms: list[_SplitTerm]) -> float:
+    """The sum of the coefficients, or 0 if it is only rounding error.
+
+    Exact opposites leave none, so a fast exchange cannot hide a slow gain.
+    """
+    values = [term.value for term in _without_opposites(terms)]
+    total = sum(values, 0.0)
+    return 0.0 if abs(total) <= ROUNDING * sum(map(abs, values)) < np.inf else total
 
 
 def _is_low_power(factor: Expr) -> bool:

@@ -43,10 +43,14 @@ def _unopened(expression: Expr) -> list[Product]:
 class Expander:
     """Multiplies out terms into signed products.
 
-    With `fully`, it opens remainders too, and long sums whose other factors are constant.
+    With `fully`, it opens remainders too, and long sums whose other factors are constant. With
+    `in_time`, it also opens what depends only on t.
     """
 
-    def __init__(self, equations: Equations, zero_sets: ZeroSets, fully: bool) -> None:
+    def __init__(
+        self, equations: Equations, zero_sets: ZeroSets, fully: bool, in_time: bool = False
+    ) -> None:
+        self._in_time = in_time
         self._equations = equations
         self._zero_sets = zero_sets
         self._fully = fully
@@ -112,7 +116,7 @@ class Expander:
 
         # An expression with new() is opened however many products it gives, to keep the mark.
         is_marked = self._is_marked(expression)
-        if not is_marked and not self._equations.depends_on_state(expression):
+        if not is_marked and not self._changes(expression):
             return _unopened(expression)
         if kind is nodes.If and is_marked:
             return self._expand_if(expression, depth)
@@ -123,6 +127,11 @@ class Expander:
         if kind is Add and not self._zero_sets.is_saturating(expression):
             return [product for term in expression.args for product in self._expand(term, depth)]
         return _unopened(expression)
+
+    def _changes(self, expression: Expr) -> bool:
+        if self._in_time:
+            return not self._equations.is_constant(expression)
+        return self._equations.depends_on_state(expression)
 
     def _expand_if(self, choice: Expr, depth: int) -> list[Product]:
         """if(c, a, b) is if(c, 1, 0)*a + if(c, 0, 1)*b."""

@@ -86,6 +86,14 @@ def written_terms(terms: list[Term], chosen: frozenset[Term]) -> Expr:
     return nodes.add(shown)
 
 
+def opened_in_time(term: Term, expander: Expander) -> list[Term]:
+    """The term with its coefficient multiplied out, so that (g(t) + c)*I gives g(t)*I and c*I."""
+    return [
+        replace(term, negated=term.negated != product.negated, coefficient=product.factors)
+        for product in expander.products(nodes.multiply(term.coefficient), term.state)
+    ]
+
+
 def _terms_as_written(equations: Equations) -> Iterator[_WrittenTerm]:
     position = equations.position
     for equation in equations.model.equations:

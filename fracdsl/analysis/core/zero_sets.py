@@ -2,7 +2,8 @@
 
 beta*S*(I + A) needs S, and needs I or A. That is written ({S}, {I, A}): the value is 0 as soon as
 all the states of any one set are. It is read from the form of the expression, so a set may be
-missed. Divisors are taken not to be 0, and the arguments of min not to be negative.
+missed. Divisors are taken not to be 0, and the arguments of min not to be negative. So a proof
+must confirm it, as `region/vanishing.py` does.
 """
 
 import sympy

@@ -136,18 +136,18 @@ class Comparison:
         gains = [monomial for monomial in monomials if monomial.coefficient.low > 0]
         for gain in gains:
             if self._range(gain).low > 0:
-                return gain.largest_term
+                return gain.leading_term
         by_base = {gain.factors[0]: gain for gain in gains if len(gain.product) == 1}
         states = [self._states[i] for i in group]
         if all(state in by_base for state in states) and self._instance.start[group].sum() != 0:
-            return by_base[states[0]].largest_term
+            return by_base[states[0]].leading_term
         return None
 
     def worst_gain(self, group: list[int]) -> Term:
         """The term to blame if nothing is proved: an unbounded gain of the highest degree."""
         gains = self._gains(self._instance.monomials.of(group))
         worst = max(gains, key=lambda gain: (not self._is_bounded_above(gain), len(gain.factors)))
-        return worst.largest_term
+        return worst.leading_term
 
     def _gains(self, monomials: list[Monomial]) -> list[Monomial]:
         """The monomials that can be positive."""

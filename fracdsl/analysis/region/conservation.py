@@ -38,18 +38,23 @@ def _sampled_laws(instance: Instance) -> Floats:
 def _rates_cancel(instance: Instance, law: Floats) -> bool:
     """Whether the weighted rates of a law found at sample points cancel everywhere.
 
-    Samples can miss a pulse in time or a rare branch, so rates with t or a switch need a proof by
-    algebra.
+    Samples can miss a pulse, a rare branch, or a slow gain beside a fast exchange. So the terms must
+    cancel one by one, or else by algebra.
     """
-    tape = instance.system.tape
-    if tape.smooth and not tape.used()[instance.equations.time_input]:
+    # Stand-ins are random, so terms that cancel at them cancel at any values.
+    if instance.monomials.cancel(law):
         return True
-    is_proved = instance.budget.attempt(
-        "a conserved total",
-        lambda: is_zero(weighted(law, instance.exact.rates)),
-        _PROOF_SHARE,
-        is_minor=True,
-    )
+
+    def cancel_by_algebra() -> bool:
+        rate = weighted(law, instance.exact.rates)
+        if is_zero(rate):
+            return True
+        if not instance.has_rate_values:
+            return False
+        return is_zero(*instance.exact.with_values([rate], instance.constants))
+
+    budget = instance.budget
+    is_proved = budget.attempt("a conserved total", cancel_by_algebra, _PROOF_SHARE, is_minor=True)
     return bool(is_proved)
 
 

@@ -17,6 +17,7 @@ from fracdsl.analysis.core.intervals import Range, Ranges
 from fracdsl.analysis.core.limits import MOST_STATES_WRITTEN
 from fracdsl.analysis.core.terms import Term, written_terms
 from fracdsl.analysis.instance import Instance
+from fracdsl.analysis.region.vanishing import Vanishing
 from fracdsl.analysis.results import Boundary, NonNegativity, Verdict
 from fracdsl.arrays import Floats
 from fracdsl.symbolic import nodes
@@ -71,7 +72,9 @@ def _conclusion(instance: Instance, boundaries: tuple[Boundary, ...]) -> tuple[V
         return "undecided", f"{reason}, but at an order above 1 a solution can still swing below 0"
     assumptions = []
     if not instance.has_rate_values:
-        assumptions.append("the parameters without a value are positive")
+        has_negative_bounds = instance.equations.may_be_negative(instance.given)
+        within = "within their bounds, or else positive" if has_negative_bounds else "positive"
+        assumptions.append(f"the parameters without a value are {within}")
     if np.isnan(instance.orders).any():
         assumptions.append("no order is above 1")
     if assumptions:
@@ -84,12 +87,13 @@ class _BoundaryExaminer:
         self._instance = instance
         self._equations = instance.equations
         self._ranges = Ranges(instance.equations, instance.given)
+        self._vanishing = Vanishing(instance.equations, instance.given)
         self._examined = 0
 
     def boundary(self, state: int) -> Boundary:
         name = self._instance.names[state]
         all_terms = self._instance.system.terms[state]
-        terms = [term for term in all_terms if not self._vanishes_on_boundary(term)]
+        terms = self._vanishing.terms_left(state, all_terms)
         rate = self._formula(state, written_terms(all_terms, frozenset(terms)))
         maybe_negative = [term for term in terms if self._ranges(term.expression).low < 0]
         if not maybe_negative:
@@ -107,21 +111,6 @@ class _BoundaryExaminer:
         # A negative rate at stand-ins shows nothing, unless the term is negative at all values.
         is_sure = self._instance.has_rate_values or self._ranges(culprit.expression).high <= 0
         return Boundary(name, "violated" if is_sure else "undecided", rate, text)
-
-    def _vanishes_on_boundary(self, term: Term) -> bool:
-        """Whether the term is 0 where its own state is 0.
-
-        `Term.vanishes` takes x^p to be 0 at 0, which is true only if p is positive.
-        """
-        if not term.vanishes({term.state}):
-            return False
-        for factor in term.factors:
-            if type(factor) is sympy.Pow:
-                exponent = factor.args[1]
-                is_divisor, _ = nodes.split_sign(exponent)
-                if not is_divisor and self._ranges(exponent).low <= 0:
-                    return False
-        return True
 
     def _formula(self, state: int, rate: Expr) -> Expr | None:
         """The rate with its own state at 0, to be shown."""

@@ -19,9 +19,8 @@ from fracdsl.solver.solution import Solution
 Values = Mapping[str, float]
 
 _NO_SPAN = "there are no plots without a span: add `time 0 to 100` or give --until"
-_MIXED_ORDERS = (
-    0.0  # the key of a run whose compared states differ in order; it sorts before any order
-)
+# The key of a run whose compared states differ in order. It sorts before any order.
+_MIXED_ORDERS = 0.0
 
 
 @dataclass(frozen=True)
