@@ -5,7 +5,8 @@ wide, since x - x is not seen to be 0. Ends are not rounded outwards.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -40,6 +41,7 @@ class Range(NamedTuple):
 
 ANY = Range(-math.inf, math.inf)
 _NON_NEGATIVE = Range(0.0, math.inf)
+_OVERFLOWED = Range(sys.float_info.max, math.inf)  # such as exp(800), whose logarithm is finite
 _TRUE_OR_FALSE = Range(0, 1)
 
 
@@ -77,6 +79,8 @@ class Ranges:
                 pending += [node, *unknown]
                 continue
             found = self._of_node(node, [known[operand] for operand in operands])
+            if found.low == math.inf and _are_ordinary(known[operand] for operand in operands):
+                found = _OVERFLOWED
             known[node] = found if found.low <= found.high else ANY  # ANY if an end is NaN
         return known[expression]
 
@@ -168,6 +172,11 @@ class Ranges:
 
 def _point(value: float) -> Range:
     return Range(value, value)
+
+
+def _are_ordinary(ranges: Iterable[Range]) -> bool:
+    """Whether none starts at 0 or at infinity, so that an infinite result is no pole."""
+    return all(0 < abs(low) < math.inf for low, _ in ranges)
 
 
 def _at_points(kind: type, arguments: Sequence[Range]) -> Range:

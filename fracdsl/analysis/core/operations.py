@@ -10,10 +10,12 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
+import mpmath
 import numpy as np
 import sympy
 from scipy import special
 
+from fracdsl.analysis.core.finite_forms import Exprel, Softplus
 from fracdsl.arrays import Numbers
 from fracdsl.model import Input
 from fracdsl.symbolic import nodes
@@ -24,16 +26,27 @@ from fracdsl.symbolic.functions import FUNCTIONS
 # An argument or a result. A partial derivative that is constant is a plain float.
 Value: TypeAlias = Numbers | float
 
+# The context is our own, because another thread may set the precision of mpmath's.
+PRECISE = mpmath.mp.clone()
+PRECISE.dps = 150
+
+# Below this magnitude, exprel and its slope come from their series, whose first terms are these.
+_EXPREL_SERIES_RANGE = 0.1
+_EXPREL_SERIES = np.polynomial.Polynomial([1 / math.factorial(n + 1) for n in range(12)])
+
 
 class Operation(NamedTuple):
     value: Callable[..., Value]
     partials: Callable[..., tuple[Value, ...]]  # from the result and the arguments
     smooth: bool = True  # whether it has no jump and no kink
+    precise: Callable[..., mpmath.mpf] | None = None  # the value in `PRECISE`, if it is smooth
+    rational: bool = False  # whether it is + - * / or a whole power, or pieced together from those
+    grows_slowly: bool = False  # whether it is a logarithm or a root
 
 
 def _piecewise_constant(value: Callable[..., Value]) -> Operation:
     """An operation that is flat between its jumps."""
-    return Operation(value, lambda result, *args: (0.0,) * len(args), smooth=False)
+    return Operation(value, lambda result, *args: (0.0,) * len(args), smooth=False, rational=True)
 
 
 def lookup(table: Input) -> Operation:
@@ -131,11 +144,43 @@ def _partials(function: BuiltIn, arguments: Sequence[Value]) -> tuple[Value, ...
 
 
 def _of_function(function: BuiltIn) -> Operation:
+    is_smooth = function.continuity is Continuity.SMOOTH
     return Operation(
         value=_complex_value(function),
         partials=lambda result, *arguments: _partials(function, arguments),
-        smooth=function.continuity is Continuity.SMOOTH,
+        smooth=is_smooth,
+        precise=getattr(PRECISE, function.name, None) if is_smooth else None,
+        rational=not is_smooth,
+        grows_slowly=function.domain[0] > -math.inf,
     )
+
+
+def _softplus(u: Value) -> Value:
+    is_positive = np.real(u) > 0
+    value: Value = np.where(is_positive, u, 0) + special.log1p(np.exp(np.where(is_positive, -u, u)))
+    return value
+
+
+def _softplus_partials(result: Value, u: Value) -> tuple[Value]:
+    return (-special.expm1(-result),)
+
+
+def _exprel(u: Value) -> Value:
+    is_small = np.abs(u) < _EXPREL_SERIES_RANGE
+    return np.where(is_small, _EXPREL_SERIES(u), special.expm1(u) / u)
+
+
+def _exprel_partials(result: Value, u: Value) -> tuple[Value]:
+    is_small = np.abs(u) < _EXPREL_SERIES_RANGE
+    return (np.where(is_small, _EXPREL_SERIES.deriv()(u), result + (1 - result) / u),)
+
+
+def _arithmetic(
+    value: Callable[..., Value],
+    partials: Callable[..., tuple[Value, ...]],
+    precise: Callable[..., mpmath.mpf],
+) -> Operation:
+    return Operation(value, partials, precise=precise, rational=True)
 
 
 def _power_partials(result: Value, base: Value, exponent: Value) -> tuple[Value, Value]:
@@ -152,9 +197,10 @@ def _choice_partials(result: Value, condition: Value, *branches: Value) -> tuple
     return 0.0, 1.0 * (condition != 0), 1.0 * (condition == 0)
 
 
-NEGATE = Operation(np.negative, lambda result, a: (-1.0,))
-MULTIPLY = Operation(np.multiply, lambda result, a, b: (b, a))
-DIVIDE = Operation(np.divide, lambda result, a, b: (1 / b, -result / b))
+NEGATE = _arithmetic(np.negative, lambda result, a: (-1.0,), operator.neg)
+MULTIPLY = _arithmetic(np.multiply, lambda result, a, b: (b, a), operator.mul)
+DIVIDE = _arithmetic(np.divide, lambda result, a, b: (1 / b, -result / b), operator.truediv)
+WHOLE_POWER = _arithmetic(_power, _power_partials, operator.pow)
 
 # The classes of the nodes whose value can jump, so that rounding in an argument can decide it.
 JUMPING = {
@@ -168,9 +214,15 @@ JUMPING = {
 
 # By the class of a node.
 OPERATIONS: dict[type, Operation] = {
-    sympy.Add: Operation(np.add, lambda result, a, b: (1.0, 1.0)),
-    sympy.Pow: Operation(_power, _power_partials),
-    nodes.If: Operation(_choice, _choice_partials, smooth=False),
+    sympy.Add: _arithmetic(np.add, lambda result, a, b: (1.0, 1.0), operator.add),
+    sympy.Pow: Operation(_power, _power_partials, precise=operator.pow),
+    Softplus: Operation(
+        _softplus, _softplus_partials, precise=lambda u: PRECISE.log1p(PRECISE.exp(u))
+    ),
+    Exprel: Operation(
+        _exprel, _exprel_partials, precise=lambda u: PRECISE.expm1(u) / u if u else u + 1
+    ),
+    nodes.If: Operation(_choice, _choice_partials, smooth=False, rational=True),
     nodes.Less: _piecewise_constant(np.less),
     nodes.LessEqual: _piecewise_constant(np.less_equal),
     nodes.Greater: _piecewise_constant(np.greater),

@@ -10,9 +10,18 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-from sympy import Expr, Mul
+from sympy import Expr, Mul, Pow
 
-from fracdsl.analysis.core.operations import DIVIDE, MULTIPLY, NEGATE, OPERATIONS, Operation, lookup
+from fracdsl.analysis.core.finite_forms import FiniteForms
+from fracdsl.analysis.core.operations import (
+    DIVIDE,
+    MULTIPLY,
+    NEGATE,
+    OPERATIONS,
+    WHOLE_POWER,
+    Operation,
+    lookup,
+)
 from fracdsl.arrays import Integers
 from fracdsl.model import Input
 from fracdsl.symbolic import nodes
@@ -39,6 +48,7 @@ class Recorder:
         self.numbers: dict[int, float] = {}  # by cell
         self._depths = [0] * len(inputs)  # by cell
         self._definitions = definitions
+        self._finite_forms = FiniteForms(definitions)
         self._lookups = [lookup(table) for table in tables]
         self._cells: dict[Expr, int] = {symbol: cell for cell, symbol in enumerate(inputs)}
         # For each depth and operation, the cells of each use: its result, then its arguments.
@@ -68,10 +78,13 @@ class Recorder:
             if node in cells:
                 pending.pop()
                 continue
-            operands = self._operands(node)
+            finite_form = self._finite_forms.of(node)
+            operands = self._operands(node) if finite_form is None else [finite_form]
             unrecorded = [operand for operand in operands if operand not in cells]
             if unrecorded:
                 pending.extend(unrecorded)
+            elif finite_form is not None:
+                cells[node] = cells[finite_form]
             else:
                 cells[node] = self._record_node(node, [cells[operand] for operand in operands])
         return cells[expression]
@@ -96,6 +109,8 @@ class Recorder:
             return self._apply(self._lookups[int(node.args[0])], operands[1])
         if kind is Mul:
             return self._product(node.args, operands)
+        if kind is Pow and node.args[1].is_Integer:
+            return self._apply(WHOLE_POWER, *operands)
         if kind is nodes.If or len(operands) == 1:
             return self._apply(OPERATIONS[kind], *operands)
         return self._reduce(OPERATIONS[kind], operands)

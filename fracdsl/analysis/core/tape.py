@@ -45,23 +45,29 @@ class Tape:
         tables: Sequence[Input] = (),
     ) -> None:
         recorder = Recorder(inputs, definitions, tables)
-        self._output_cells = np.array([recorder.record(output) for output in outputs], dtype=int)
-        self._input_count = len(inputs)
+        self.output_cells = np.array([recorder.record(output) for output in outputs], dtype=int)
+        self.input_count = len(inputs)
         self._number_cells = np.array(list(recorder.numbers), dtype=int)
         self._numbers = np.array(list(recorder.numbers.values()))[:, None]
-        self._instructions = recorder.instructions()
+        self.instructions = recorder.instructions()
         self.size = recorder.cell_count
         # Whether no operation has a jump or a kink.
-        self.smooth = all(instruction.operation.smooth for instruction in self._instructions)
+        self.smooth = all(instruction.operation.smooth for instruction in self.instructions)
+        # Whether it is pieced together from rational functions.
+        self.rational = all(instruction.operation.rational for instruction in self.instructions)
 
     def values(self, points: NDArray[Scalar]) -> NDArray[Scalar]:
         """The outputs at each point, with the shape (outputs, points)."""
         batches = _batches(points, _MOST_NUMBERS_AT_ONCE // max(self.size, 1))
-        return np.hstack([self._cells(batch)[self._output_cells] for batch in batches])
+        return np.hstack([self._cells(batch)[self.output_cells] for batch in batches])
+
+    def cells_at(self, point: Floats) -> Floats:
+        """The inputs, the numbers and every intermediate value, at one point."""
+        return self._cells(point[:, None])[:, 0]
 
     def values_with_tails(self, points: Floats) -> Floats:
         """Like `values`, but no exponential rounds to 0 or to infinity. Only signs are right."""
-        outputs: Floats = self._cells(points, keeps_tails=True)[self._output_cells]
+        outputs: Floats = self._cells(points, keeps_tails=True)[self.output_cells]
         return outputs
 
     def jacobians(self, points: Floats, count: int) -> tuple[Floats, Floats]:
@@ -80,7 +86,7 @@ class Tape:
         jacobians = []
         for batch in _batches(points, batch_size):
             cells = self._cells(batch)
-            values.append(cells[self._output_cells])
+            values.append(cells[self.output_cells])
             jacobians.append(differentiate(cells, count))
         return np.hstack(values), np.concatenate(jacobians, axis=1)
 
@@ -89,27 +95,27 @@ class Tape:
         """The derivatives of a weighted sum of the outputs by every input, at one point."""
         cells = self._cells(point[:, None])[:, 0]
         adjoints = np.zeros_like(cells)
-        np.add.at(adjoints, self._output_cells, weights)
-        for instruction in reversed(self._instructions):
+        np.add.at(adjoints, self.output_cells, weights)
+        for instruction in reversed(self.instructions):
             for argument, partial in _partials(instruction, cells):
                 np.add.at(adjoints, argument, _times(partial, adjoints[instruction.results]))
-        return adjoints[: self._input_count]
+        return adjoints[: self.input_count]
 
     def used(self, outputs: Integers | slice = slice(None)) -> Booleans:
         """For each input, whether these outputs mention it."""
         is_reached = np.zeros(self.size, dtype=bool)
-        is_reached[self._output_cells[outputs]] = True
-        for _, results, arguments in reversed(self._instructions):
+        is_reached[self.output_cells[outputs]] = True
+        for _, results, arguments in reversed(self.instructions):
             is_reached[arguments[:, is_reached[results]]] = True
-        return is_reached[: self._input_count]
+        return is_reached[: self.input_count]
 
     @np.errstate(all="ignore")
     def _cells(self, points: NDArray[Scalar], keeps_tails: bool = False) -> NDArray[Scalar]:
         """Run the tape. The shape is (cells, points)."""
         cells = np.empty((self.size, points.shape[1]), dtype=points.dtype)
-        cells[: self._input_count] = points
+        cells[: self.input_count] = points
         cells[self._number_cells] = self._numbers
-        for operation, results, arguments in self._instructions:
+        for operation, results, arguments in self.instructions:
             cells[results] = operation.value(*cells[arguments])
             if keeps_tails and operation is OPERATIONS[exp]:
                 cells[results] = np.clip(cells[results], *_TAILS)
@@ -120,13 +126,13 @@ class Tape:
         """The forward mode, with tangents of shape (cells, count, points)."""
         tangents = np.zeros((self.size, count, cells.shape[1]))
         tangents[:count] = np.eye(count)[:, :, None]
-        for instruction in self._instructions:
+        for instruction in self.instructions:
             total: Value = 0.0
             for argument, partial in _partials(instruction, cells):
                 factor = partial if isinstance(partial, float) else partial[:, None, :]
                 total = total + _times(factor, tangents[argument])
             tangents[instruction.results] = total
-        of_outputs: Floats = tangents[self._output_cells]
+        of_outputs: Floats = tangents[self.output_cells]
         return of_outputs.transpose(0, 2, 1)
 
     @np.errstate(all="ignore")
@@ -137,10 +143,10 @@ class Tape:
         series ends, because the tape has no cycle.
         """
         edges = self._edges(cells[:, 0])
-        transposed = np.zeros((count, len(self._output_cells)))
+        transposed = np.zeros((count, len(self.output_cells)))
         paths = sparse.eye_array(count, self.size, format="csr")
         while paths.nnz:
-            arrived = paths[:, self._output_cells].tocoo()
+            arrived = paths[:, self.output_cells].tocoo()
             transposed[arrived.row, arrived.col] += arrived.data
             paths = paths @ edges
         return transposed.T[:, None, :]
@@ -151,7 +157,7 @@ class Tape:
         arguments = [np.zeros(0, int)]
         results = [np.zeros(0, int)]
         partials = [np.zeros(0)]
-        for instruction in self._instructions:
+        for instruction in self.instructions:
             for argument, partial in _partials(instruction, cells):
                 arguments.append(argument)
                 results.append(instruction.results)

@@ -5,15 +5,18 @@ first, and then any others without infection.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from fracdsl.analysis.core.cancellation import cleaned
 from fracdsl.analysis.equilibria.eigenvalues import Jacobian
 from fracdsl.analysis.equilibria.stability import with_stability
 from fracdsl.analysis.equilibria.with_values import NumericSolver
 from fracdsl.analysis.equilibria.without_values import feasible_forms
 from fracdsl.analysis.instance import Instance
 from fracdsl.analysis.r0.reproduction import DiseaseFree
+from fracdsl.analysis.region.conservation import may_hold
 from fracdsl.analysis.results import Equilibrium, Kind
 from fracdsl.analysis.steady_states.closed_forms import (
     ClosedForm,
@@ -73,7 +76,12 @@ class _Finder:
         self.start = instance.equations.start(instance.constants)
         self.survey = self.system.survey(instance.constants, self.start)
         self.steady = steady_equations(
-            self.system, instance.constants, self.survey, self.system.non_counters, self.start
+            self.system,
+            instance.constants,
+            self.survey,
+            self.system.non_counters,
+            self.start,
+            partial(may_hold, instance),
         )
         hints = [] if disease_free is None else [disease_free.numeric.state]
         self.solver = NumericSolver(instance, self.start, hints)
@@ -147,13 +155,21 @@ class _Finder:
             reason = "the rates have no derivative here, so the linear test does not apply"
             return replace(equilibrium, reason=reason)
         non_counters = self.system.non_counters
-        term_sizes = self.system.linearised(state, self.instance.constants).term_sizes
-        # On a switch the point's own branch may not be the one that gave the Jacobian.
-        term_sizes = np.fmax(np.nan_to_num(term_sizes, posinf=0), np.abs(jacobian))
         return with_stability(
             equilibrium,
-            Jacobian(jacobian, term_sizes).block(non_counters),
+            self._with_term_sizes(state, jacobian).block(non_counters),
             self.instance.orders[non_counters],
             law_count=len(self.steady.laws),
             counter_count=self.system.size - len(non_counters),
         )
+
+    def _with_term_sizes(self, state: Floats, jacobian: Floats) -> Jacobian:
+        """The Jacobian, corrected where rounding spoiled it, with the size of each entry's terms."""
+        at_point = self.system.linearised(state, self.instance.constants)
+        term_sizes = np.nan_to_num(at_point.term_sizes, posinf=0)
+        # On a switch the point's own branch may not be the one that gave the Jacobian.
+        if (jacobian == cleaned(at_point.jacobian, at_point.term_sizes)).all():
+            corrected = self.solver.confirmation.corrected(state, jacobian)
+            term_sizes[corrected != jacobian] = 0
+            jacobian = corrected
+        return Jacobian(jacobian, np.fmax(term_sizes, np.abs(jacobian)))

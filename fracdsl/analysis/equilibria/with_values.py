@@ -13,6 +13,7 @@ from fracdsl.analysis.algebra.elimination import Branch
 from fracdsl.analysis.algebra.solutions import Solutions
 from fracdsl.analysis.instance import Instance
 from fracdsl.analysis.steady_states.closed_forms import ClosedForm, SymbolicEquations
+from fracdsl.analysis.steady_states.confirmation import Confirmation
 from fracdsl.analysis.steady_states.continua import one_of_each_continuum
 from fracdsl.analysis.steady_states.duplicates import distinct, same_state
 from fracdsl.analysis.steady_states.errors import NoLimitError
@@ -43,6 +44,7 @@ class NumericSolver:
         self.system = instance.system
         self.start = start
         self.hints = hints
+        self.confirmation = Confirmation(instance.equations, instance.constants)
         self.is_complete = True
         self._with_radicals: list[Floats] = []  # solutions on branches solvable by radicals
 
@@ -53,7 +55,8 @@ class NumericSolver:
             states = self.instance.budget.attempt(
                 "the equilibria", lambda: self._eliminate(equations, known), _ELIMINATION_SHARE
             )
-        if states is None:
+        # Elimination takes a constant such as exp(-k) as a float, whose rounding can matter.
+        if states is None or not all(self._rests(equations, state) for state in states):
             self.is_complete = False
             states = self._search(equations, known)
         return [state for state in states if known is None or not self._same(state, known)]
@@ -78,6 +81,12 @@ class NumericSolver:
             budget.attempt("formulas of equilibria", match_forms_to_states, FORMULA_SHARE)
         return forms
 
+    def _rests(self, equations: SymbolicEquations, state: Floats) -> bool:
+        return self.confirmation.rests(state, equations.steady.unknowns)
+
+    def _accepts(self, equations: SymbolicEquations, state: Floats) -> bool:
+        return _is_admissible(equations, state) and self._rests(equations, state)
+
     def _may_have_closed_form(self, state: Floats) -> bool:
         return any(self._same(state, other) for other in self._with_radicals)
 
@@ -97,7 +106,7 @@ class NumericSolver:
                     self._with_radicals += states
                 if not states and solutions.free(branch):
                     self.is_complete = False  # the continuum may be feasible where it was not tried
-        return one_of_each_continuum(equations.steady, distinct(found), known)
+        return one_of_each_continuum(equations.steady, distinct(found, zeros_are_exact=True), known)
 
     def _states_on(
         self, equations: SymbolicEquations, solutions: Solutions, branch: Branch, typical: Floats
@@ -141,12 +150,12 @@ class NumericSolver:
         start = np.where(np.isin(np.arange(size), steady.unknowns), self.start, 0)
         hints = [np.where(self.system.counters, 0, hint) for hint in self.hints]
         found = search(steady, start, hints, equations.signed)
-        found = [state for state in found if _is_admissible(equations, state)]
+        found = [state for state in found if self._accepts(equations, state)]
         if not found and known is None and size <= _MOST_STATES_FOR_INTEGRATION:
             # The trajectory from the start may reach a stable equilibrium that no guess was near.
             with suppress(NoLimitError):
                 limit = trajectory_limit(steady, start).state
-                if steady.is_solution(limit) and _is_admissible(equations, limit):
+                if steady.is_solution(limit) and self._accepts(equations, limit):
                     found = [limit]
         return one_of_each_continuum(steady, found, known)
 

@@ -21,7 +21,7 @@ def conserved_totals(instance: Instance) -> Floats:
     if instance.system.size > MOST_STATES:
         return np.zeros((0, instance.system.size))
     laws = _sampled_laws(instance)
-    holds = [_rates_cancel(instance, law) and _check_orders(instance, law) for law in laws]
+    holds = [bool(_rates_cancel(instance, law)) and _check_orders(instance, law) for law in laws]
     return laws[holds]
 
 
@@ -35,8 +35,13 @@ def _sampled_laws(instance: Instance) -> Floats:
     return system.conservation_laws(survey, np.arange(system.size))
 
 
-def _rates_cancel(instance: Instance, law: Floats) -> bool:
-    """Whether the weighted rates of a law found at sample points cancel everywhere.
+def may_hold(instance: Instance, law: Floats) -> bool:
+    """Whether a law found at sample points survives algebra, which cannot see through switches."""
+    return not instance.system.tape.smooth or _rates_cancel(instance, law) is not False
+
+
+def _rates_cancel(instance: Instance, law: Floats) -> bool | None:
+    """Whether the weighted rates of a law found at sample points cancel everywhere, if known.
 
     Samples can miss a pulse, a rare branch, or a slow gain beside a fast exchange. So the terms must
     cancel one by one, or else by algebra.
@@ -53,9 +58,9 @@ def _rates_cancel(instance: Instance, law: Floats) -> bool:
             return False
         return is_zero(*instance.exact.with_values([rate], instance.constants))
 
-    budget = instance.budget
-    is_proved = budget.attempt("a conserved total", cancel_by_algebra, _PROOF_SHARE, is_minor=True)
-    return bool(is_proved)
+    return instance.budget.attempt(
+        "a conserved total", cancel_by_algebra, _PROOF_SHARE, is_minor=True
+    )
 
 
 def _check_orders(instance: Instance, law: Floats) -> bool:

@@ -4,6 +4,7 @@ A conservation law is a row of weights w with w . f(y) = 0 for all y. It makes o
 and the equation w . y = w . y(0) takes that rate's place.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -99,9 +100,16 @@ class SteadyEquations:
 
 
 def steady_equations(
-    system: System, constants: Floats, survey: Linearised, unknowns: Integers, start: Floats
+    system: System,
+    constants: Floats,
+    survey: Linearised,
+    unknowns: Integers,
+    start: Floats,
+    may_hold: Callable[[Floats], bool] | None = None,
 ) -> SteadyEquations:
     """The equations with the laws that hold at the points of `survey`, and the totals of `start`.
+
+    `may_hold` can reject a law that holds only at those points.
 
     Rates that cancel conserve a total only if their states have one order. With mixed orders the
     Laplace transform of the law is
@@ -112,6 +120,8 @@ def steady_equations(
     total of those states returns to its initial value, so the law is cut down to them.
     """
     laws = system.conservation_laws(survey, unknowns)
+    if may_hold is not None:
+        laws = laws[[may_hold(law) for law in laws]]
     orders = system.orders(constants)
     # Stand-ins for missing orders differ by chance, which says nothing about the model.
     lacks_an_order = np.isnan(system.orders(system.equations.defaults)).any()
