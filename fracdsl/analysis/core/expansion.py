@@ -5,7 +5,8 @@ Some sums mean more as a whole and stay so:
 
 - a remainder, such as N - I - R, which stands for a state that the model has left out;
 - a saturating factor, such as 1 - exp(-b*I);
-- a sum that the same product also divides by.
+- a sum that the same product also divides by;
+- the top of a removable 0/0, as in (V + 40)/(1 - exp(-(V + 40)/10)).
 """
 
 import itertools
@@ -15,6 +16,7 @@ from typing import NamedTuple
 from sympy import Add, Expr, Mul
 
 from fracdsl.analysis.core.equations import Equations
+from fracdsl.analysis.core.finite_forms import FiniteForms
 from fracdsl.analysis.core.zero_sets import ZeroSets
 from fracdsl.symbolic import nodes
 
@@ -54,6 +56,7 @@ class Expander:
         self._equations = equations
         self._zero_sets = zero_sets
         self._fully = fully
+        self._finite_forms = FiniteForms(equations.definitions)
         with_new = [
             name
             for name, body in equations.definitions.items()
@@ -154,8 +157,10 @@ class Expander:
         for factor in factors:
             if self._is_marked(factor):
                 terms = self._expand(factor, depth)
-            elif factor in divisors or (
-                keeps_remainders and self.remainder_states(factor, self._state)
+            elif (
+                factor in divisors
+                or self._finite_forms.is_over_its_zero(factor, divisors)
+                or (keeps_remainders and self.remainder_states(factor, self._state))
             ):
                 terms = _unopened(factor)
             else:

@@ -42,6 +42,10 @@ class FiniteForms:
             return self._quotient(node.args)
         return None
 
+    def is_over_its_zero(self, factor: Expr, divisors: list[Expr]) -> bool:
+        """Whether the factor and one of the divisors make a removable 0/0."""
+        return any(self._removable(factor, bottom) for bottom in divisors)
+
     def _body(self, node: Expr) -> Expr:
         while node in self._definitions:
             node = self._definitions[node]

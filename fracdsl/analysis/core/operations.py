@@ -117,9 +117,9 @@ def _power(base: Value, exponent: Value) -> Value:
     if not np.iscomplexobj(base) and not np.iscomplexobj(exponent):
         real: Value = np.power(base, exponent)
         return real
-    signs = np.where(np.real(base) < 0, -1.0, 1.0)
-    stepped: Value = np.power(signs * base, exponent) * np.power(signs, np.real(exponent))
-    return stepped
+    is_negative = np.real(base) < 0
+    power = np.power(np.where(is_negative, np.negative(base), base), exponent)
+    return np.where(is_negative, power * np.power(-1.0, np.real(exponent)), power)
 
 
 _ARRAYS: Arithmetic[Value] = Arithmetic(

@@ -22,25 +22,25 @@ class PreciseTape:
     def __init__(self, tape: Tape, point: Floats) -> None:
         self._tape = tape
         self._floats = tape.cells_at(point)
-        self.size = tape.size
         self._outputs = self._run(np.zeros(tape.size))
         self.values = np.array(self._outputs, dtype=float)
 
-    def changes(self, shares: Floats) -> Floats:
-        """How the outputs change if each input and number changes by its share, given by cell.
+    def rounded_cells(self) -> Floats:
+        """The value of each cell, but 0 for the whole numbers of expressions, which are exact."""
+        is_exact = self._floats == np.round(self._floats)
+        is_exact[: self._tape.input_count] = False
+        return np.where(is_exact, 0, self._floats)
 
-        Whole numbers in the expressions stay, since they were not rounded.
-        """
-        moved = self._run(shares)
+    def changes(self, steps: Floats) -> Floats:
+        """How the outputs change if each input and number takes its step, given by cell."""
+        moved = self._run(steps)
         return np.array([new - old for new, old in zip(moved, self._outputs, strict=True)], float)
 
-    def _run(self, shares: Floats) -> list[mpf]:
+    def _run(self, steps: Floats) -> list[mpf]:
         tape = self._tape
-        is_whole = self._floats == np.round(self._floats)
-        is_whole[: tape.input_count] = False
         cells = [
-            PRECISE.mpf(value) * (1 + PRECISE.mpf(share))
-            for value, share in zip(self._floats, np.where(is_whole, 0, shares), strict=True)
+            PRECISE.mpf(value) + step
+            for value, step in zip(self._floats.tolist(), steps.tolist(), strict=True)
         ]
         for operation, results, arguments in tape.instructions:
             for result, places in zip(results.tolist(), arguments.T.tolist(), strict=True):

@@ -15,10 +15,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sympy import Expr, exp
 
+from fracdsl.analysis.core.finite_forms import Exprel, Softplus
 from fracdsl.analysis.core.operations import OPERATIONS, Value
 from fracdsl.analysis.core.recording import Instruction, Recorder
 from fracdsl.arrays import Booleans, Floats, Integers, Numbers
 from fracdsl.model import Input
+from fracdsl.symbolic import nodes
 
 # Real, or complex to carry a complex step. Results have the type of the points.
 Scalar = TypeVar("Scalar", bound=np.inexact)
@@ -28,7 +30,12 @@ _MOST_DENSE_TANGENTS = 400_000
 # Points are taken in batches whose work arrays have at most this many numbers, which is 32 MB.
 _MOST_NUMBERS_AT_ONCE = 4_000_000
 # An exponential within these limits survives being cubed, or multiplied by any likely rate.
-_TAILS = (1e-90, 1e90)
+_TAILS = {
+    OPERATIONS[exp]: (1e-90, 1e90),
+    OPERATIONS[Softplus]: (1e-90, 1e90),
+    OPERATIONS[Exprel]: (1e-90, 1e90),
+    OPERATIONS[nodes.FUNCTIONS["expm1"]]: (-1, 1e90),
+}
 
 
 class Tape:
@@ -117,8 +124,8 @@ class Tape:
         cells[self._number_cells] = self._numbers
         for operation, results, arguments in self.instructions:
             cells[results] = operation.value(*cells[arguments])
-            if keeps_tails and operation is OPERATIONS[exp]:
-                cells[results] = np.clip(cells[results], *_TAILS)
+            if keeps_tails and operation in _TAILS:
+                cells[results] = np.clip(cells[results], *_TAILS[operation])
         return cells
 
     @np.errstate(all="ignore")

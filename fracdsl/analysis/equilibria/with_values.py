@@ -59,7 +59,12 @@ class NumericSolver:
         if states is None or not all(self._rests(equations, state) for state in states):
             self.is_complete = False
             states = self._search(equations, known)
-        return [state for state in states if known is None or not self._same(state, known)]
+        if known is None:
+            return states
+        # Elimination may find another solution very close to the known one, which must stay.
+        same = [state for state in states if self._same(state, known)]
+        nearest = min(same, key=lambda state: self._distance(state, known), default=None)
+        return [state for state in states if state is not nearest]
 
     def closed_forms(
         self, equations: SymbolicEquations, states: list[Floats]
@@ -71,7 +76,7 @@ class NumericSolver:
         def match_forms_to_states() -> None:
             for form in filter(None, equations.closed_forms()):
                 for i in wanted:
-                    if forms[i] is None and equations.gives(form, states[i]):
+                    if forms[i] is None and equations.gives(form, states[i], zeros_are_exact=True):
                         forms[i] = form
                 if all(forms[i] is not None for i in wanted):
                     return
@@ -92,6 +97,9 @@ class NumericSolver:
 
     def _same(self, a: Floats, b: Floats) -> bool:
         return same_state(a[self.system.non_counters], b[self.system.non_counters])
+
+    def _distance(self, a: Floats, b: Floats) -> float:
+        return float(np.abs(a - b)[self.system.non_counters].sum())
 
     def _eliminate(self, equations: SymbolicEquations, known: Floats | None) -> list[Floats]:
         exact = self.instance.exact

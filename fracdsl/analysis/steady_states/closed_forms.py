@@ -112,12 +112,11 @@ class SymbolicEquations:
         formulas = [form.get(state, sympy.S.Zero) for state in self._states]
         return self.instance.exact.numbers(formulas, constants, form)
 
-    def gives(self, form: ClosedForm, state: Floats) -> bool:
+    def gives(self, form: ClosedForm, state: Floats, zeros_are_exact: bool = False) -> bool:
         """Whether the closed form has the value `state` at the present constants."""
         non_counters = self.steady.system.non_counters
-        return same_state(
-            self.evaluate(form, self.steady.constants)[non_counters], state[non_counters]
-        )
+        values = self.evaluate(form, self.steady.constants)
+        return same_state(values[non_counters], state[non_counters], zeros_are_exact)
 
     @property
     def _states(self) -> list[Expr]:

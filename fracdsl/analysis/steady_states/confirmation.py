@@ -14,6 +14,8 @@ from fracdsl.arrays import Floats, Integers
 # room for an ill-conditioned solve, and that of the constants for their rounding.
 _STATE_ERROR = 1e-8
 _CONSTANT_ERROR = 1e-13
+# A state below this share of the largest may be lost in rounding, as 1 + tanh(-30) is.
+_LOST_SHARE = 1e-14
 _DIRECTIONS = 3  # random ones, of which one at least should show each rate's sensitivity
 _SLOPE_STEP = 1e-40  # relative; far below the digits of a float, and far above the precise ones
 # A slope in floats is wrong if it is off by this share.
@@ -37,12 +39,15 @@ class Confirmation:
         if self._tape.rational:
             return True
         precise = self._around(state)
-        equations = self._equations
-        errors = np.full(precise.size, _CONSTANT_ERROR)
-        errors[: equations.time_input] = _STATE_ERROR
-        errors[equations.time_input] = 0
-        draws = np.random.default_rng(3).uniform(-1, 1, (_DIRECTIONS, precise.size))
-        changes = [precise.changes(errors * direction) for direction in draws]
+        errors = _CONSTANT_ERROR * precise.rounded_cells()
+        errors[self._equations.time_input] = 0
+        changes = []
+        for direction in np.random.default_rng(3).uniform(-1, 1, (_DIRECTIONS, len(errors))):
+            steps = errors * direction
+            of_states = direction[: len(state)]
+            steps[: len(state)] = _STATE_ERROR * state * of_states
+            steps[: len(state)] += _LOST_SHARE * np.abs(state).max() * np.abs(of_states)
+            changes.append(precise.changes(steps))
         is_moving = np.abs(precise.values) > np.abs(changes).max(axis=0)
         return not is_moving[unknowns].any()
 
@@ -57,8 +62,9 @@ class Confirmation:
         precise = self._around(state)
         slopes = jacobian.copy()
         for column in columns:
-            steps = np.where(np.arange(precise.size) == column, _SLOPE_STEP, 0)
-            slopes[:, column] = precise.changes(steps) / _SLOPE_STEP / state[column]
+            steps = np.zeros(self._tape.size)
+            steps[column] = _SLOPE_STEP * state[column]
+            slopes[:, column] = precise.changes(steps) / steps[column]
         is_spoiled = np.abs(slopes - jacobian) > _SLOPE_TOLERANCE * np.abs(slopes)
         largest = np.abs(slopes).max() if jacobian.any() else np.inf
         stays_zero = (jacobian == 0) & (np.abs(slopes) <= _NEGLIGIBLE_SLOPE * largest)
