@@ -5,10 +5,12 @@ So y' = f(y) is integrated at order 1 until it nearly rests, and Newton's method
 integrator is SciPy's BDF, whose steps grow without limit as the solution slows down.
 """
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import BDF
+from scipy.linalg import LinAlgWarning
 
 from fracdsl.analysis.core.system import scale_of
 from fracdsl.analysis.steady_states.continua import has_regular_jacobian
@@ -113,7 +115,7 @@ def _integrate(steady: SteadyEquations, start: Floats, tolerance: float) -> _Tra
     peaks = np.abs(start)
     has_settled = False
     while solver.status == "running" and len(states) < _MOST_STEPS and not has_settled:
-        solver.step()
+        _take_step(solver)
         state = whole_state(solver.y)
         states.append(state)
         peaks = np.maximum(peaks, np.abs(state))
@@ -127,6 +129,15 @@ def _integrate(steady: SteadyEquations, start: Floats, tolerance: float) -> _Tra
         raise UnboundedError(int(peaks.argmax()))
     late_mean = np.mean(states[len(states) // 2 :], axis=0)
     return _Trajectory(states[-1], late_mean, peaks, has_settled)
+
+
+def _take_step(solver: BDF) -> None:
+    """One step. At a singular matrix SciPy warns and takes a shorter one, but refuses a NaN."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
+            solver.step()
+    except ValueError as error:
+        raise NoLimitError from error
 
 
 def _has_settled(

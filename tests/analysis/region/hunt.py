@@ -5,6 +5,7 @@ python -m tests.analysis.region.hunt FIRST_SEED COUNT
 
 import re
 import sys
+import traceback
 from collections import Counter
 
 import numpy as np
@@ -129,7 +130,12 @@ class Trial:
 def hunt(first_seed: int, count: int) -> None:
     tally = Counter()
     for seed in range(first_seed, first_seed + count):
-        trial = Trial(seed)
+        try:
+            trial = Trial(seed)
+        except Exception:  # to go on with the other seeds
+            print(seed, traceback.format_exc(limit=-3), flush=True)
+            tally["crashes"] += 1
+            continue
         tally += trial.tried
         tally["faults"] += len(trial.faults)
         for fault in trial.faults:

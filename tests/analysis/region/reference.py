@@ -34,7 +34,10 @@ class Reference:
         return [MP.mpf(x) or _NEARLY_ZERO * self.network.size for x in state]
 
     def rates(self, state, t=0.0):
-        return self._rates(MP.mpf(t), *self._off_zero(state))
+        try:
+            return self._rates(MP.mpf(t), *map(MP.mpf, state))
+        except ZeroDivisionError:
+            return self._rates(MP.mpf(t), *self._off_zero(state))
 
     def jacobian(self, state):
         state = self._off_zero(state)
