@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
+from scipy import optimize
 
 from fracdsl.analysis.equilibria.mixed_orders import count_roots
 from fracdsl.analysis.equilibria.stability import routh_hurwitz
@@ -110,3 +111,46 @@ def test_no_verdict_where_there_is_no_derivative():
         ("disease-free", None),
         ("endemic", "stable"),
     ]
+
+
+def test_a_slow_eigenvalue_is_not_lost_beside_a_fast_one():
+    (origin,) = analysed("x' = -1e8*x + 1e8*y; y' = 1e-8*x + 1e-8*y").equilibria
+    assert (origin.stability, origin.unstable_roots) == ("unstable", 1)
+    assert origin.eigenvalues == pytest.approx((2e-8, -1e8), rel=1e-9)
+
+
+def test_a_slow_gain_beside_a_fast_exchange_is_no_conserved_total():
+    analysis = analysed("x' = 1e6*y - 1e6*x + 1e-8*x; y' = 1e6*x - 1e6*y; x(0) = 1, y(0) = 1")
+    assert [(e.state, e.stability) for e in analysis.equilibria] == [({"x": 0, "y": 0}, "unstable")]
+    assert not analysis.conserved and analysis.boundedness.verdict != "proved"
+
+
+@pytest.mark.parametrize(("order", "stability"), [(0.99, "stable"), (1, "marginal")])
+def test_a_double_pair_stays_on_the_axis(order, stability):
+    """The characteristic polynomial is (x^2 + 1)^2."""
+    (origin,) = analysed("D^q a = b; D^q b = c; D^q c = d; D^q d = -a - 2*c", q=order).equilibria
+    assert (origin.stability, origin.unstable_roots) == (stability, 0)
+    assert origin.eigenvalues == pytest.approx((1j, 1j, -1j, -1j), abs=1e-14)
+
+
+@pytest.mark.parametrize(("most_states", "count"), [(120, 2), (1, None)])
+def test_unstable_roots_are_counted_in_full_or_not_at_all(monkeypatch, most_states, count):
+    monkeypatch.setattr("fracdsl.analysis.equilibria.mixed_orders._MOST_STATES", most_states)
+    (origin,) = analysed("D^0.5 x = 2*y - x; D^0.9 y = 2*x - y; z' = z").equilibria
+    assert (origin.stability, origin.unstable_roots) == ("unstable", count)
+    assert ("at least 1 root" in origin.reason) == (count is None)
+
+
+def test_a_huge_slope_excuses_no_rate():
+    analysis = analysed("x' = 1 - x^1000 - 0.3*x^333 - y; y' = x - 0.7*y; x(0) = 1, y(0) = 1")
+    roots = [
+        optimize.brentq(lambda x: 1 - x**1000 - 0.3 * x**333 - x / 0.7, *bracket)
+        for bracket in [(-1.1, -0.9), (0, 1)]
+    ]
+    assert [one.state["x"] for one in analysis.equilibria] == pytest.approx(roots, rel=1e-10)
+
+
+def test_equilibria_that_differ_only_in_a_small_state_are_both_listed():
+    analysis = analysed("x' = 1e9 - x; y' = y*(1 - y); x(0) = 1, y(0) = 1")
+    found = [(one.state["y"], one.formulas["y"], one.stability) for one in analysis.equilibria]
+    assert found == [(0, 0, "unstable"), (1, 1, "stable")]

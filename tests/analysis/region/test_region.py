@@ -28,6 +28,13 @@ START = "; x(0) = 1, y(0) = 1"
         ("-x*y - 0.001", "violated", "-0.001"),
         ("-x^0", "violated", "-x^0"),
         ("exp(y) - y", "undecided", "-y"),
+        ("-min(x, y)", "proved", None),
+        ("-x*log(x)", "proved", None),
+        ("min(x, y - 1)", "violated", "min(x, y - 1)"),
+        ("-x/(1 - exp(-x))", "violated", "-x/(1 - exp(-x))"),
+        ("-x/(K + x); K = 0", "undecided", "-x/(K + x)"),
+        ("-sin(x)/x", "undecided", "-sin(x)/x"),
+        ("-x*gamma(x)", "undecided", "-x*gamma(x)"),
     ],
 )
 def test_the_rate_on_its_own_boundary(rate, verdict, term):
@@ -70,6 +77,51 @@ def test_the_total(text, verdict, bound, term):
         bound and pytest.approx(bound),
         term,
     )
+
+
+@pytest.mark.parametrize(
+    ("loss", "gain"),
+    [
+        ("(g + 0.2)*x", "g*x + 0.2*x"),
+        ("(g + c)*x", "(c + g)*x"),
+        ("g*x*y + (1 - g)*x*y", "x*y"),
+        ("(1 + sin(t))*c*x*y", "c*x*y + c*sin(t)*x*y"),
+        ("x*y/N", "x*y/(y + x)"),
+        ("x*sqrt(y)", "x*y^0.5"),
+        ("x*(1 - exp(-y))", "x - x*exp(-y)"),
+    ],
+)
+def test_terms_cancel_however_they_are_written(loss, gain):
+    names = "g = 0.4/(1 + exp(5 - t)); c = 0.2; N = x + y"
+    total = analysed(f"x' = -({loss}); y' = {gain}; {names}{START}").boundedness
+    assert (total.verdict, total.bound) == ("proved", pytest.approx(2))
+
+
+@pytest.mark.parametrize("values", ["", "; A = 3, c = 0.2, mu = 0.1"])
+def test_a_rate_in_time_cancels_inside_a_sum_while_a_season_stays_whole(values):
+    text = """x' = A - (g + c + mu)*x - (1 + sin(t))*x*y; y' = (g + c)*x - mu*y
+    g = 0.4/(1 + exp(5 - t))"""
+    total = analysed(text + values + START).boundedness
+    assert (total.verdict, total.bound) == ("proved", pytest.approx(30) if values else None)
+    assert "g" not in map(str, total.rate.free_symbols)
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        "x' = y - 5*x*y; y' = 5*x*y + 0.1*x*y - y",
+        "x' = y - 2*x*y - 3*x*y; y' = 5*x*y + 0.1*x*y - y",
+        "x' = y - (t + 5)*x*y; y' = t*x*y + 5*x*y + 0.1*x*y - y",
+    ],
+)
+def test_the_blame_goes_to_the_gain_and_not_to_a_transfer(rates):
+    total = analysed(rates + START).boundedness
+    assert (total.verdict, total.term) == ("undecided", "0.1*x*y")
+
+
+def test_a_narrow_bump_is_no_conserved_total():
+    analysis = analysed("x' = -x*y + exp(-(y - 500)^2); y' = x*y; x(0) = 600, y(0) = 1")
+    assert not analysis.conserved and analysis.boundedness.verdict == "undecided"
 
 
 def _joined(parts):
