@@ -206,11 +206,6 @@ class Equations:
             return -1, -high, -low
         return 1, max(low, 0), high
 
-    def may_be_negative(self, values: Floats) -> bool:
-        """Whether a constant without a value has bounds that are meant to allow a negative one."""
-        bounds = map(self.bounds, np.flatnonzero(np.isnan(values)).tolist())
-        return any(-math.inf < low < 0 or high <= 0 for low, high in bounds)
-
     def bounds(self, slot: int) -> tuple[float, float]:
         """The bounds that the model declares for a constant, or -inf and inf."""
         variable = self.model.variables[self.constants[slot].name]

@@ -36,6 +36,8 @@ _MANY_STATES = 100
 _PROBE_DISTANCE = 1e-9
 # A state that is 0 is probed at this absolute distance, far below any threshold in a model.
 _PROBE_FROM_ZERO = 1e-40
+# Or at up to this many powers of ten less, so that probes fall on both sides of min(x, 1e6*y).
+_PROBE_DECADES = 24
 # A rate or slope jumps if a probe changes it by more than this share of its term size. A continuous
 # one changes by about the probe distance, so this leaves room for steep functions. The floors are
 # for a rate or slope whose terms are all 0 at the point.
@@ -187,11 +189,13 @@ class System:
 
     def _probes(self, state: Floats, signed: bool) -> Floats:
         """Columns of points close to this one, in pairs on opposite sides of it."""
-        pairs = 1 if self.size > _MANY_STATES else 4
+        pairs = 1 if self.size > _MANY_STATES else 8
         draws = np.random.default_rng(2).uniform(-1, 1, (self.size, pairs))
         directions = np.hstack([draws, -draws])
         column = state[:, None]
-        from_zero = _PROBE_FROM_ZERO * (directions if signed else np.abs(directions))
+        from_zero = _PROBE_FROM_ZERO * 10 ** (_PROBE_DECADES * (directions - 1) / 2)
+        if signed:
+            from_zero *= np.sign(directions)
         return np.where(column, column * (1 + _PROBE_DISTANCE * directions), from_zero)
 
     def gradient(

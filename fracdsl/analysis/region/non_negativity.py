@@ -72,9 +72,7 @@ def _conclusion(instance: Instance, boundaries: tuple[Boundary, ...]) -> tuple[V
         return "undecided", f"{reason}, but at an order above 1 a solution can still swing below 0"
     assumptions = []
     if not instance.has_rate_values:
-        has_negative_bounds = instance.equations.may_be_negative(instance.given)
-        within = "within their bounds, or else positive" if has_negative_bounds else "positive"
-        assumptions.append(f"the parameters without a value are {within}")
+        assumptions.append("the parameters without a value are positive")
     if np.isnan(instance.orders).any():
         assumptions.append("no order is above 1")
     if assumptions:
@@ -146,7 +144,10 @@ class _BoundaryExaminer:
         Negative terms may cancel once all are over one denominator, or be part of a square.
         """
         exact = self._instance.exact
-        on_boundary = exact(rate).xreplace({state: nodes.ZERO})
+        # Constants at 0 go first, since x/(K + x) is 1 and not 0 if K is.
+        given = zip(self._equations.constants, self._instance.given, strict=True)
+        zeros = {constant: nodes.ZERO for constant, value in given if value == 0}
+        on_boundary = exact(rate).xreplace(zeros).xreplace({state: nodes.ZERO})
         if self._instance.has_rate_values:
             (on_boundary,) = exact.with_values([on_boundary], self._instance.constants)
         algebra = Algebra(atoms_of([on_boundary]))

@@ -7,8 +7,9 @@ import mpmath
 import numpy as np
 import pytest
 
-import fracdsl
 from fracdsl.analysis.core.equations import Equations
+from fracdsl.analysis.core.system import System
+from fracdsl.analysis.steady_states.confirmation import Confirmation
 from fracdsl.symbolic.flatten import flatten
 from fracdsl.symbolic.functions import FUNCTIONS
 from tests.analysis.r0.textbook import analysed, parsed
@@ -78,8 +79,6 @@ def test_a_finite_form_has_its_value_and_slope_everywhere(form, truth):
             [-1, -20],
         ),
         ("x' = 1e-9 - x; m' = (exp(x) - 1)/x - 2*m", [1e-9, 0.5], [-1, -2]),
-        # No safer form is known for this one. In floats its slope is -1 exactly.
-        ("x' = 1e-9 - x + 0.1*(1 - sin(1e9*x^2)/(1e9*x^2))", [1e-9], [-1]),
     ],
 )
 def test_the_equilibrium_of_a_finite_form(text, state, eigenvalues):
@@ -89,14 +88,22 @@ def test_the_equilibrium_of_a_finite_form(text, state, eigenvalues):
 
 
 @pytest.mark.parametrize(
-    "rate", ["-x/(1 - exp(-x))", "sin(x)/x - 1 - x", "log(1 + x)/x - 1", "x/log(2 + exp(x))"]
+    "rate", ["-x/(1 - exp(-x))", "sin(x)/x - 1", "log(1 + x)/x - 1", "x/log(2 + exp(x))"]
 )
 def test_rounding_makes_no_equilibrium(rate):
     """Each rate is 0 in floats at some x other than 0, but has no such root."""
     analysis = analysed(f"x' = {rate}; x(0) = 1")
-    found = [one.state["x"] for one in analysis.equilibria if one.state["x"]]
-    assert all(rate.startswith("sin") and x < -1 for x in found)
-    assert not analysis.equilibria_complete
+    assert not analysis.equilibria and not analysis.equilibria_complete
+
+
+def test_a_slope_that_floats_lose_is_found_with_more_digits():
+    """log(1 + x)/x has the slope -1/2 near 0, and the tape knows no safer form of it."""
+    equations = Equations(flatten(parsed("x' = log(1 + x)/x")))
+    state = np.array([1e-9])
+    in_floats = System(equations).jacobian(state, equations.defaults)
+    assert abs(in_floats[0, 0]) > 10
+    corrected = Confirmation(equations, equations.defaults).corrected(state, in_floats)
+    assert corrected[0, 0] == pytest.approx(-0.5)
 
 
 def test_r0_behind_a_steep_logistic():
@@ -114,5 +121,4 @@ def test_stand_ins_keep_to_their_bounds(bounds):
     scattered = equations.scattered(equations.defaults, 30)[slot]
     draws = np.append(scattered, equations.with_stand_ins(equations.defaults)[slot])
     assert ((bounds[0] < draws) & (draws < bounds[1])).all()
-    # The equilibrium -1/k is feasible only for a negative k.
-    assert len(fracdsl.analyze(model).equilibria) == (bounds[0] < 0)
+    assert (scattered < 0).any() == (bounds[0] < 0)

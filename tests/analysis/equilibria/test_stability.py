@@ -154,3 +154,10 @@ def test_equilibria_that_differ_only_in_a_small_state_are_both_listed():
     analysis = analysed("x' = 1e9 - x; y' = y*(1 - y); x(0) = 1, y(0) = 1")
     found = [(one.state["y"], one.formulas["y"], one.stability) for one in analysis.equilibria]
     assert found == [(0, 0, "unstable"), (1, 1, "stable")]
+
+
+@pytest.mark.parametrize("cap", ["min(w, y)", "min(y, w)", "min(w, 1e6*y)", "min(1e-9*w, y)"])
+def test_no_verdict_on_a_kink_between_states_at_zero(cap):
+    text = f"w' = x - w - 4*{cap}; x' = -x; y' = w + 4*{cap} - y; w(0) = 1, x(0) = 1, y(0) = 1"
+    (origin,) = analysed(text).equilibria
+    assert origin.stability is None and "no derivative" in origin.reason

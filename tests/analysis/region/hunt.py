@@ -50,7 +50,7 @@ class Trial:
             points = network.size * 10 ** self._random.uniform(-4, 3, shape)
             points[:, i] = 0
             times = self._random.uniform(0, 20 / network.speed, _BOUNDARY_POINTS)
-            least = min(self.reference.rates(x, t)[i] for x, t in zip(points, times, strict=True))
+            least = min(self.reference.rate(i, x, t) for x, t in zip(points, times, strict=True))
             self._record("boundaries", least > -1e-25 * network.size, (boundary.state, least))
 
     def _check_bound(self) -> None:

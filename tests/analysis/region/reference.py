@@ -12,32 +12,41 @@ from tests.analysis.region.networks import Network
 
 MP = mpmath.mp.clone()
 MP.dps = 120
-_NAMES = ("exp", "log", "sqrt", "sin", "tanh")
-_SHARED = {"choose": lambda test, yes, no: yes if test else no, "mod": lambda x, y: x % y}
+_FUNCTIONS = {
+    **{name: getattr(MP, name) for name in ("exp", "log", "sqrt", "sin", "tanh")},
+    "choose": lambda test, yes, no: yes if test else no,
+    "mod": lambda x, y: x % y,
+}
+_DECIMAL = re.compile(r"\d+(?:\.\d+)?e[-+]\d+|\d+\.\d+")
 _NEARLY_ZERO = MP.mpf("1e-50")  # stands for 0 as a share of the states' size, to take limits
 _STEP = MP.mpf("1e-25")
 _MEMORY_STEPS = 60
 
 
+def _compiled(rate: str, states: list[str]):
+    """The rate as a function of t and the states. Decimals are read as typed, to cancel exactly."""
+    code = rate.replace("^", "**").replace("if(", "choose(")
+    code = _DECIMAL.sub(r"numbers['\g<0>']", code)
+    numbers = {text: MP.mpf(text) for text in _DECIMAL.findall(rate)}
+    return eval(f"lambda t, {', '.join(states)}: {code}", {**_FUNCTIONS, "numbers": numbers})
+
+
 class Reference:
     def __init__(self, network: Network) -> None:
         self.network = network
-        rates = ", ".join(network.rates).replace("^", "**").replace("if(", "choose(")
-        # Decimals are read as typed, so that terms which cancel do so exactly.
-        rates = re.sub(r"\d+\.\d+(e[-+]\d+)?|\d+e[-+]\d+", r"mpf('\g<0>')", rates)
-        numbers = {text: MP.mpf(text) for text in re.findall(r"mpf\('(.*?)'\)", rates)}
-        functions = {name: getattr(MP, name) for name in _NAMES}
-        source = f"lambda t, {', '.join(network.states)}: [{rates}]"
-        self._rates = eval(source, {**_SHARED, **functions, "mpf": numbers.get})
+        self._rates = [_compiled(rate, network.states) for rate in network.rates]
 
     def _off_zero(self, state):
         return [MP.mpf(x) or _NEARLY_ZERO * self.network.size for x in state]
 
-    def rates(self, state, t=0.0):
+    def rate(self, row, state, t=0.0):
         try:
-            return self._rates(MP.mpf(t), *map(MP.mpf, state))
+            return self._rates[row](MP.mpf(t), *map(MP.mpf, state))
         except ZeroDivisionError:
-            return self._rates(MP.mpf(t), *self._off_zero(state))
+            return self._rates[row](MP.mpf(t), *self._off_zero(state))
+
+    def rates(self, state, t=0.0):
+        return [self.rate(row, state, t) for row in range(len(state))]
 
     def jacobian(self, state):
         state = self._off_zero(state)
