@@ -36,8 +36,10 @@ PowerProduct = frozenset[tuple[Expr, int]]
 _HIGHEST_POWER = 9
 # The share of the budget for one coefficient. A model may have hundreds of coefficients.
 _COEFFICIENT_SHARE = 0.01
-# A term is as large as a sum if it falls short by this share, which a transfer's rounding can cause.
+# A term is as large as a sum if it falls short by no more than this share.
 _SAME_SIZE = 1e-6
+# Weights that are not whole come from a numerical null space, and have this relative error.
+_WEIGHT_ERROR = 1e-10
 
 
 class _SplitTerm(NamedTuple):
@@ -146,8 +148,8 @@ class Monomials:
             for term in self._terms_by_state[state]
             for part in self._opened.get(term.term, [term])
         ]
-        sums = [_sum_of_values(like_terms) for like_terms in _gathered(terms).values()]
-        return not any(sums)
+        rounding = ROUNDING if (weights == np.round(weights)).all() else _WEIGHT_ERROR
+        return not any(_sum_of_values(like, rounding) for like in _gathered(terms).values())
 
     def _like_terms(self, states: Collection[int]) -> _LikeTerms:
         terms = [term for state in states for term in self._terms_by_state[state]]
@@ -276,14 +278,14 @@ def _without_opposites(terms: list[_SplitTerm]) -> list[_SplitTerm]:
     return [term for unpaired in by_value.values() for term in unpaired]
 
 
-def _sum_of_values(terms: list[_SplitTerm]) -> float:
+def _sum_of_values(terms: list[_SplitTerm], rounding: float = ROUNDING) -> float:
     """The sum of the coefficients, or 0 if it is only rounding error.
 
     Exact opposites leave none, so a fast exchange cannot hide a slow gain.
     """
     values = [term.value for term in _without_opposites(terms)]
     total = sum(values, 0.0)
-    return 0.0 if abs(total) <= ROUNDING * sum(map(abs, values)) < np.inf else total
+    return 0.0 if abs(total) <= rounding * sum(map(abs, values)) < np.inf else total
 
 
 def _is_low_power(factor: Expr) -> bool:

@@ -117,7 +117,7 @@ def _power(base: Value, exponent: Value) -> Value:
     if not np.iscomplexobj(base) and not np.iscomplexobj(exponent):
         real: Value = np.power(base, exponent)
         return real
-    is_negative = np.real(base) < 0
+    is_negative = np.less(np.real(base), 0)
     power = np.power(np.where(is_negative, np.negative(base), base), exponent)
     return np.where(is_negative, power * np.power(-1.0, np.real(exponent)), power)
 
@@ -156,7 +156,7 @@ def _of_function(function: BuiltIn) -> Operation:
 
 
 def _softplus(u: Value) -> Value:
-    is_positive = np.real(u) > 0
+    is_positive = np.greater(np.real(u), 0)
     value: Value = np.where(is_positive, u, 0) + special.log1p(np.exp(np.where(is_positive, -u, u)))
     return value
 

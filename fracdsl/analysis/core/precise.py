@@ -1,7 +1,7 @@
 """Runs a tape with 150 digits and an unlimited exponent, at one point and close to it.
 
-An operation with a jump or a kink stays on the piece that it takes in floats. So floor(1/0.1) is 10,
-as in a solve.
+An operation with a jump or a kink stays on the piece that it takes in floats. So floor(1/0.1) is
+10, as in a solve.
 """
 
 import mpmath

@@ -52,7 +52,7 @@ def block_eigenvalues(block: Jacobian) -> Complexes:
     """The eigenvalues of an irreducible block, with its zeros last."""
     size = len(block.entries)
     if size == 1:
-        return block.entries[0].astype(complex)
+        return np.array([block.entries[0, 0]], dtype=complex)
     roots = _normwise_roots(block.entries)
     is_sure = (roots.errors <= _HARMLESS_ERROR * np.abs(roots.values)).all()
     if len(roots.values) < size or not is_sure:

@@ -16,7 +16,6 @@ from fracdsl.analysis.equilibria.with_values import NumericSolver
 from fracdsl.analysis.equilibria.without_values import feasible_forms
 from fracdsl.analysis.instance import Instance
 from fracdsl.analysis.r0.reproduction import DiseaseFree
-from fracdsl.analysis.region.conservation import may_hold
 from fracdsl.analysis.results import Equilibrium, Kind
 from fracdsl.analysis.steady_states.closed_forms import (
     ClosedForm,
@@ -26,6 +25,7 @@ from fracdsl.analysis.steady_states.closed_forms import (
 from fracdsl.analysis.steady_states.continua import has_regular_jacobian, is_in_continuum
 from fracdsl.analysis.steady_states.counters import reported_values, with_conserved_counters
 from fracdsl.analysis.steady_states.equations import steady_equations
+from fracdsl.analysis.steady_states.laws import may_hold
 from fracdsl.arrays import Booleans, Floats, Integers
 
 
@@ -164,7 +164,7 @@ class _Finder:
         )
 
     def _with_term_sizes(self, state: Floats, jacobian: Floats) -> Jacobian:
-        """The Jacobian, corrected where rounding spoiled it, with the size of each entry's terms."""
+        """The Jacobian, corrected where rounding spoiled it, with each entry's term size."""
         at_point = self.system.linearised(state, self.instance.constants)
         term_sizes = np.nan_to_num(at_point.term_sizes, posinf=0)
         # On a switch the point's own branch may not be the one that gave the Jacobian.

@@ -6,13 +6,12 @@ one order for all the states in it, the total then has the derivative 0 and keep
 
 import numpy as np
 
-from fracdsl.analysis.algebra.exact import is_zero, weighted
 from fracdsl.analysis.core.limits import MOST_STATES
 from fracdsl.analysis.instance import Instance
+from fracdsl.analysis.steady_states.laws import rates_cancel
 from fracdsl.arrays import Floats
 from fracdsl.names import listing
 
-_PROOF_SHARE = 0.05  # of the budget, for each law
 _SECOND_SEED = 99  # any seed but those of the instance's own stand-ins
 
 
@@ -21,7 +20,7 @@ def conserved_totals(instance: Instance) -> Floats:
     if instance.system.size > MOST_STATES:
         return np.zeros((0, instance.system.size))
     laws = _sampled_laws(instance)
-    holds = [bool(_rates_cancel(instance, law)) and _check_orders(instance, law) for law in laws]
+    holds = [bool(rates_cancel(instance, law)) and _check_orders(instance, law) for law in laws]
     return laws[holds]
 
 
@@ -33,34 +32,6 @@ def _sampled_laws(instance: Instance) -> Floats:
         other_constants = instance.equations.with_stand_ins(instance.given, _SECOND_SEED)
         survey = survey.joined(system.survey(other_constants, instance.start))
     return system.conservation_laws(survey, np.arange(system.size))
-
-
-def may_hold(instance: Instance, law: Floats) -> bool:
-    """Whether a law found at sample points survives algebra, which cannot see through switches."""
-    return not instance.system.tape.smooth or _rates_cancel(instance, law) is not False
-
-
-def _rates_cancel(instance: Instance, law: Floats) -> bool | None:
-    """Whether the weighted rates of a law found at sample points cancel everywhere, if known.
-
-    Samples can miss a pulse, a rare branch, or a slow gain beside a fast exchange. So the terms must
-    cancel one by one, or else by algebra.
-    """
-    # Stand-ins are random, so terms that cancel at them cancel at any values.
-    if instance.monomials.cancel(law):
-        return True
-
-    def cancel_by_algebra() -> bool:
-        rate = weighted(law, instance.exact.rates)
-        if is_zero(rate):
-            return True
-        if not instance.has_rate_values:
-            return False
-        return is_zero(*instance.exact.with_values([rate], instance.constants))
-
-    return instance.budget.attempt(
-        "a conserved total", cancel_by_algebra, _PROOF_SHARE, is_minor=True
-    )
 
 
 def _check_orders(instance: Instance, law: Floats) -> bool:

@@ -1,8 +1,8 @@
 """Which terms of a rate are 0 where its own state is 0.
 
-A term's `needs` are read from its form, and a proof cannot rest on that alone. min(x, y - 1), x^p and
-x/(1 - exp(-x)) all look as if they were 0 at x = 0. So interval arithmetic must confirm it. That
-costs work for each state, and is skipped for the plain terms of which large models are made.
+A term's `needs` are read from its form, and a proof cannot rest on that alone. min(x, y - 1), x^p
+and x/(1 - exp(-x)) all look as if they were 0 at x = 0. So interval arithmetic must confirm it.
+That costs work for each state, and is skipped for the plain terms of which large models are made.
 """
 
 from sympy import Add, Expr, Mul, Pow

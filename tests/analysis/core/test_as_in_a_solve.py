@@ -88,10 +88,10 @@ def test_the_equilibrium_of_a_finite_form(text, state, eigenvalues):
 
 
 @pytest.mark.parametrize(
-    "rate", ["-x/(1 - exp(-x))", "sin(x)/x - 1", "log(1 + x)/x - 1", "x/log(2 + exp(x))"]
+    "rate", ["-x/(1 - exp(-x))", "sin(x)/x - 1", "log(1 + x)/x - 1", "(1 + x)/log(2 + exp(x))"]
 )
 def test_rounding_makes_no_equilibrium(rate):
-    """Each rate is 0 in floats at some x other than 0, but has no such root."""
+    """Each rate is 0 in floats at some x, but has no feasible root."""
     analysis = analysed(f"x' = {rate}; x(0) = 1")
     assert not analysis.equilibria and not analysis.equilibria_complete
 

@@ -1,4 +1,4 @@
-"""Try to refute the analysis's proofs, equilibria and stability, on as many seeded models as wanted.
+"""Try to refute the analysis's proofs, equilibria and stability, on seeded models.
 
 python -m tests.analysis.region.hunt FIRST_SEED COUNT
 """
