@@ -5,7 +5,7 @@ and x/(1 - exp(-x)) all look as if they were 0 at x = 0. So interval arithmetic 
 That costs work for each state, and is skipped for the plain terms of which large models are made.
 """
 
-from sympy import Add, Expr, Mul, Pow
+from sympy import Add, Expr, Mul, Pow, exp, tanh
 
 from fracdsl.analysis.core.equations import Equations
 from fracdsl.analysis.core.intervals import Range, Ranges
@@ -14,6 +14,8 @@ from fracdsl.arrays import Floats
 from fracdsl.symbolic import nodes
 
 _ZERO = Range(0, 0)
+# The commonest operations that are finite wherever their arguments are.
+_WITHOUT_POLES = {Add, Mul, exp, tanh, nodes.Max, nodes.New}
 
 
 class Vanishing:
@@ -38,7 +40,7 @@ class Vanishing:
         return [term for term in terms if term not in vanishing]
 
     def _is_plain(self, expression: Expr) -> bool:
-        """Whether it is rational in the states, with no divisor that one state can make 0."""
+        """Whether its needs are true, and no one state at 0 can make it infinite."""
         if expression not in self._plain:
             self._plain[expression] = self._find(expression)
         return self._plain[expression]
@@ -46,7 +48,13 @@ class Vanishing:
     def _find(self, expression: Expr) -> bool:
         if not self._equations.depends_on_state(expression):
             return True
-        if type(expression) in (Add, Mul, nodes.New):
+        if type(expression) is nodes.If:
+            return all(map(self._is_plain, expression.args[1:]))
+        if type(expression) is nodes.Min:
+            return all(
+                self._is_plain(arg) and self._ranges(arg).low >= 0 for arg in expression.args
+            )
+        if type(expression) in _WITHOUT_POLES:
             return all(map(self._is_plain, expression.args))
         if type(expression) is not Pow or not self._is_plain(expression.args[0]):
             return False
@@ -56,10 +64,21 @@ class Vanishing:
         return bool(exponent.is_Integer and exponent > 0)
 
     def _is_a_total(self, divisor: Expr) -> bool:
-        """Whether it is a sum of different states."""
-        while divisor in self._equations.definitions:
-            divisor = self._equations.definitions[divisor]
-        if type(divisor) is not Add:
-            return False
-        terms = set(divisor.args)
-        return len(terms) > 1 and all(term in self._equations.position for term in terms)
+        """Whether it is a sum of several states, and of terms that are not negative."""
+        states = set()
+        seen = set()
+        pending = [divisor]
+        while pending:
+            term = pending.pop()
+            if term in seen:
+                continue
+            seen.add(term)
+            if term in self._equations.position:
+                states.add(term)
+            elif term in self._equations.definitions:
+                pending.append(self._equations.definitions[term])
+            elif type(term) is Add:
+                pending.extend(term.args)
+            elif self._ranges(term).low < 0:
+                return False
+        return len(states) > 1
