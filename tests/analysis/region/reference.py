@@ -36,14 +36,16 @@ class Reference:
         self.network = network
         self._rates = [_compiled(rate, network.states) for rate in network.rates]
 
-    def _off_zero(self, state):
-        return [MP.mpf(x) or _NEARLY_ZERO * self.network.size for x in state]
+    def _off_zero(self, state, share=_NEARLY_ZERO):
+        return [MP.mpf(x) or share * self.network.size for x in state]
 
     def rate(self, row, state, t=0.0):
         try:
             return self._rates[row](MP.mpf(t), *map(MP.mpf, state))
         except ZeroDivisionError:
-            return self._rates[row](MP.mpf(t), *self._off_zero(state))
+            near = self._rates[row](MP.mpf(t), *self._off_zero(state))
+            nearer = self._rates[row](MP.mpf(t), *self._off_zero(state, _NEARLY_ZERO / 1000))
+            return near if abs(nearer) > abs(near) / 10 else MP.zero  # else it tends to 0
 
     def rates(self, state, t=0.0):
         return [self.rate(row, state, t) for row in range(len(state))]
