@@ -5,7 +5,8 @@ Some sums mean more as a whole and stay so:
 
 - a remainder, such as N - I - R, which stands for a state that the model has left out;
 - a saturating factor, such as 1 - exp(-b*I);
-- a sum that the same product also divides by.
+- a sum that the same product also divides by;
+- the top of a removable 0/0, as in (V + 40)/(1 - exp(-(V + 40)/10)).
 """
 
 import itertools
@@ -15,6 +16,7 @@ from typing import NamedTuple
 from sympy import Add, Expr, Mul
 
 from fracdsl.analysis.core.equations import Equations
+from fracdsl.analysis.core.finite_forms import FiniteForms
 from fracdsl.analysis.core.zero_sets import ZeroSets
 from fracdsl.symbolic import nodes
 
@@ -43,13 +45,18 @@ def _unopened(expression: Expr) -> list[Product]:
 class Expander:
     """Multiplies out terms into signed products.
 
-    With `fully`, it opens remainders too, and long sums whose other factors are constant.
+    With `fully`, it opens remainders too, and long sums whose other factors are constant. With
+    `in_time`, it also opens what depends only on t.
     """
 
-    def __init__(self, equations: Equations, zero_sets: ZeroSets, fully: bool) -> None:
+    def __init__(
+        self, equations: Equations, zero_sets: ZeroSets, fully: bool, in_time: bool = False
+    ) -> None:
+        self._in_time = in_time
         self._equations = equations
         self._zero_sets = zero_sets
         self._fully = fully
+        self._finite_forms = FiniteForms(equations.definitions)
         with_new = [
             name
             for name, body in equations.definitions.items()
@@ -112,7 +119,7 @@ class Expander:
 
         # An expression with new() is opened however many products it gives, to keep the mark.
         is_marked = self._is_marked(expression)
-        if not is_marked and not self._equations.depends_on_state(expression):
+        if not is_marked and not self._changes(expression):
             return _unopened(expression)
         if kind is nodes.If and is_marked:
             return self._expand_if(expression, depth)
@@ -123,6 +130,11 @@ class Expander:
         if kind is Add and not self._zero_sets.is_saturating(expression):
             return [product for term in expression.args for product in self._expand(term, depth)]
         return _unopened(expression)
+
+    def _changes(self, expression: Expr) -> bool:
+        if self._in_time:
+            return not self._equations.is_constant(expression)
+        return self._equations.depends_on_state(expression)
 
     def _expand_if(self, choice: Expr, depth: int) -> list[Product]:
         """if(c, a, b) is if(c, 1, 0)*a + if(c, 0, 1)*b."""
@@ -145,8 +157,10 @@ class Expander:
         for factor in factors:
             if self._is_marked(factor):
                 terms = self._expand(factor, depth)
-            elif factor in divisors or (
-                keeps_remainders and self.remainder_states(factor, self._state)
+            elif (
+                factor in divisors
+                or self._finite_forms.is_over_its_zero(factor, divisors)
+                or (keeps_remainders and self.remainder_states(factor, self._state))
             ):
                 terms = _unopened(factor)
             else:

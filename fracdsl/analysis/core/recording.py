@@ -6,15 +6,29 @@ do not need each other, so they form one instruction, which NumPy does in one ca
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-from sympy import Expr, Mul
+from sympy import Expr, Mul, Pow
 
-from fracdsl.analysis.core.operations import DIVIDE, MULTIPLY, NEGATE, OPERATIONS, Operation, lookup
+from fracdsl.analysis.core.finite_forms import FiniteForms
+from fracdsl.analysis.core.operations import (
+    DIVIDE,
+    MULTIPLY,
+    NEGATE,
+    OPERATIONS,
+    WHOLE_POWER,
+    Operation,
+    lookup,
+)
 from fracdsl.arrays import Integers
 from fracdsl.model import Input
 from fracdsl.symbolic import nodes
+
+# Up to this many terms or factors are taken from left to right, so that they round as in a solve.
+# That decides floor(p/q*r). More are taken in pairs, which keeps the tape shallow.
+_MOST_IN_WRITTEN_ORDER = 8
 
 
 class Instruction(NamedTuple):
@@ -34,6 +48,7 @@ class Recorder:
         self.numbers: dict[int, float] = {}  # by cell
         self._depths = [0] * len(inputs)  # by cell
         self._definitions = definitions
+        self._finite_forms = FiniteForms(definitions)
         self._lookups = [lookup(table) for table in tables]
         self._cells: dict[Expr, int] = {symbol: cell for cell, symbol in enumerate(inputs)}
         # For each depth and operation, the cells of each use: its result, then its arguments.
@@ -63,10 +78,13 @@ class Recorder:
             if node in cells:
                 pending.pop()
                 continue
-            operands = self._operands(node)
+            finite_form = self._finite_forms.of(node)
+            operands = self._operands(node) if finite_form is None else [finite_form]
             unrecorded = [operand for operand in operands if operand not in cells]
             if unrecorded:
                 pending.extend(unrecorded)
+            elif finite_form is not None:
+                cells[node] = cells[finite_form]
             else:
                 cells[node] = self._record_node(node, [cells[operand] for operand in operands])
         return cells[expression]
@@ -91,28 +109,32 @@ class Recorder:
             return self._apply(self._lookups[int(node.args[0])], operands[1])
         if kind is Mul:
             return self._product(node.args, operands)
+        if kind is Pow and node.args[1].is_Integer:
+            return self._apply(WHOLE_POWER, *operands)
         if kind is nodes.If or len(operands) == 1:
             return self._apply(OPERATIONS[kind], *operands)
         return self._reduce(OPERATIONS[kind], operands)
 
     def _product(self, factors: Sequence[Expr], operands: list[int]) -> int:
-        multipliers = []
-        divisors = []
+        multipliers: list[int] = []
         is_negative = False
         for factor, operand in zip(factors, operands, strict=True):
             if factor is nodes.MINUS_ONE:
                 is_negative = not is_negative
             elif nodes.is_divisor(factor):
-                divisors.append(operand)
+                multipliers = [self._apply(DIVIDE, self._multiplied(multipliers), operand)]
             else:
                 multipliers.append(operand)
-        cell = self._reduce(MULTIPLY, multipliers) if multipliers else self.record(nodes.ONE)
-        for divisor in divisors:
-            cell = self._apply(DIVIDE, cell, divisor)
+        cell = self._multiplied(multipliers)
         return self._apply(NEGATE, cell) if is_negative else cell
 
+    def _multiplied(self, cells: list[int]) -> int:
+        return self._reduce(MULTIPLY, cells) if cells else self.record(nodes.ONE)
+
     def _reduce(self, operation: Operation, cells: list[int]) -> int:
-        """A binary operation over many cells, as a balanced tree, which keeps the tape shallow."""
+        """A binary operation over many cells: from the left if they are few, or else as a tree."""
+        if len(cells) <= _MOST_IN_WRITTEN_ORDER:
+            return reduce(partial(self._apply, operation), cells)
         while len(cells) > 1:
             pairs = zip(cells[::2], cells[1::2], strict=False)
             combined = [self._apply(operation, left, right) for left, right in pairs]

@@ -16,7 +16,7 @@ from fracdsl.analysis.core.cancellation import cleaned, left_null_space
 from fracdsl.analysis.core.equations import Equations
 from fracdsl.analysis.core.tape import Scalar
 from fracdsl.analysis.core.terms import rate_terms
-from fracdsl.arrays import Booleans, Floats, Integers
+from fracdsl.arrays import Booleans, Floats, Integers, Numbers
 from fracdsl.symbolic import nodes
 
 # The relative error that a computed state is taken to have.
@@ -24,6 +24,8 @@ _STATE_ERROR = 1e-13
 # The imaginary step whose square is lost in rounding, and the reciprocal of its length.
 _COMPLEX_STEP = 1e-30j
 _PER_COMPLEX_STEP = 1e30
+# A relative step over which a slope must hold, to be believed. It is far above `_STATE_ERROR`.
+_REAL_STEP = 1e-6
 # A counter is at rest if its rate is below this share of its flux. That is looser than ROUNDING,
 # because the state comes from an iteration.
 _AT_REST = 1e-9
@@ -34,6 +36,8 @@ _MANY_STATES = 100
 _PROBE_DISTANCE = 1e-9
 # A state that is 0 is probed at this absolute distance, far below any threshold in a model.
 _PROBE_FROM_ZERO = 1e-60
+# Or at up to this many powers of ten less, so that probes fall on both sides of min(x, 1e6*y).
+_PROBE_DECADES = 24
 # A rate or slope jumps if a probe changes it by more than this share of its term size. A continuous
 # one changes by about the probe distance, so this leaves room for steep functions. The floors are
 # for a rate or slope whose terms are all 0 at the point.
@@ -107,15 +111,33 @@ class System:
         """How far the states' own error can move each rate, for columns of states.
 
         The flux understates that error where a factor such as 1 - x/K is near 0. The noise is the
-        derivative along a relative change of every state, by a complex step.
+        derivative along a relative change of every state, by a complex step. A real step limits
+        it, since a huge slope that does not last, as at a pole, would excuse any rate.
         """
         draws = np.random.default_rng(0).uniform(-1, 1, (self.size, 1))
         direction = draws + np.sign(draws)  # of either sign, and never near 0
-        stepped = states * (1 + _COMPLEX_STEP * direction)
-        sides = self.tape.values(self.equations.points(stepped, constants))
-        slopes = np.abs(sides.imag) * _PER_COMPLEX_STEP
-        gross_slopes = slopes[: self.size] + slopes[self.size :]
+
+        def sides_at(step: complex) -> Numbers:
+            return self.tape.values(
+                self.equations.points(states * (1 + step * direction), constants)
+            )
+
+        tangents = np.abs(sides_at(_COMPLEX_STEP).imag) * _PER_COMPLEX_STEP
+        sides = sides_at(0)
+        changes = [np.abs(sides_at(step) - sides) for step in (_REAL_STEP, -_REAL_STEP)]
+        slopes = np.minimum(tangents, np.fmax(*changes) / _REAL_STEP)
+        gross_slopes: Floats = slopes[: self.size] + slopes[self.size :]
         return _STATE_ERROR * np.nan_to_num(gross_slopes, posinf=0)
+
+    def underflows(self, state: Floats, constants: Floats) -> Booleans:
+        """Which rates are 0, with no slope, only because a tail such as exp(-800) rounds to 0."""
+        linearised = self.linearised(state, constants)
+        is_flat: Booleans = (linearised.flux == 0) & ~np.nan_to_num(linearised.jacobian).any(axis=1)
+        if not is_flat.any():
+            return is_flat
+        sides = self.tape.values_with_tails(self.equations.points(state, constants))
+        rates, _ = self._net_and_gross(sides[:, 0])
+        return is_flat & (np.abs(rates) > 0)
 
     def growing(self, state: Floats, constants: Floats) -> Booleans:
         """Which states are counters that do not rest here, or whose rates depend on t."""
@@ -167,11 +189,13 @@ class System:
 
     def _probes(self, state: Floats, signed: bool) -> Floats:
         """Columns of points close to this one, in pairs on opposite sides of it."""
-        pairs = 1 if self.size > _MANY_STATES else 4
+        pairs = 1 if self.size > _MANY_STATES else 8
         draws = np.random.default_rng(2).uniform(-1, 1, (self.size, pairs))
         directions = np.hstack([draws, -draws])
         column = state[:, None]
-        from_zero = _PROBE_FROM_ZERO * (directions if signed else np.abs(directions))
+        from_zero = _PROBE_FROM_ZERO * 10 ** (_PROBE_DECADES * (directions - 1) / 2)
+        if signed:
+            from_zero *= np.sign(directions)
         return np.where(column, column * (1 + _PROBE_DISTANCE * directions), from_zero)
 
     def gradient(

@@ -5,9 +5,12 @@ first, and then any others without infection.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from fracdsl.analysis.core.cancellation import cleaned
+from fracdsl.analysis.equilibria.eigenvalues import Jacobian
 from fracdsl.analysis.equilibria.stability import with_stability
 from fracdsl.analysis.equilibria.with_values import NumericSolver
 from fracdsl.analysis.equilibria.without_values import feasible_forms
@@ -22,6 +25,7 @@ from fracdsl.analysis.steady_states.closed_forms import (
 from fracdsl.analysis.steady_states.continua import has_regular_jacobian, is_in_continuum
 from fracdsl.analysis.steady_states.counters import reported_values, with_conserved_counters
 from fracdsl.analysis.steady_states.equations import steady_equations
+from fracdsl.analysis.steady_states.laws import may_hold
 from fracdsl.arrays import Booleans, Floats, Integers
 
 
@@ -72,7 +76,12 @@ class _Finder:
         self.start = instance.equations.start(instance.constants)
         self.survey = self.system.survey(instance.constants, self.start)
         self.steady = steady_equations(
-            self.system, instance.constants, self.survey, self.system.non_counters, self.start
+            self.system,
+            instance.constants,
+            self.survey,
+            self.system.non_counters,
+            self.start,
+            partial(may_hold, instance),
         )
         hints = [] if disease_free is None else [disease_free.numeric.state]
         self.solver = NumericSolver(instance, self.start, hints)
@@ -148,8 +157,19 @@ class _Finder:
         non_counters = self.system.non_counters
         return with_stability(
             equilibrium,
-            self.steady.block(jacobian),
+            self._with_term_sizes(state, jacobian).block(non_counters),
             self.instance.orders[non_counters],
             law_count=len(self.steady.laws),
             counter_count=self.system.size - len(non_counters),
         )
+
+    def _with_term_sizes(self, state: Floats, jacobian: Floats) -> Jacobian:
+        """The Jacobian, corrected where rounding spoiled it, with each entry's term size."""
+        at_point = self.system.linearised(state, self.instance.constants)
+        term_sizes = np.nan_to_num(at_point.term_sizes, posinf=0)
+        # On a switch the point's own branch may not be the one that gave the Jacobian.
+        if (jacobian == cleaned(at_point.jacobian, at_point.term_sizes)).all():
+            corrected = self.solver.confirmation.corrected(state, jacobian)
+            term_sizes[corrected != jacobian] = 0
+            jacobian = corrected
+        return Jacobian(jacobian, np.fmax(term_sizes, np.abs(jacobian)))

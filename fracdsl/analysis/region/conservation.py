@@ -6,13 +6,12 @@ one order for all the states in it, the total then has the derivative 0 and keep
 
 import numpy as np
 
-from fracdsl.analysis.algebra.exact import is_zero, weighted
 from fracdsl.analysis.core.limits import MOST_STATES
 from fracdsl.analysis.instance import Instance
+from fracdsl.analysis.steady_states.laws import rates_cancel
 from fracdsl.arrays import Floats
 from fracdsl.names import listing
 
-_PROOF_SHARE = 0.05  # of the budget, for each law
 _SECOND_SEED = 99  # any seed but those of the instance's own stand-ins
 
 
@@ -21,7 +20,7 @@ def conserved_totals(instance: Instance) -> Floats:
     if instance.system.size > MOST_STATES:
         return np.zeros((0, instance.system.size))
     laws = _sampled_laws(instance)
-    holds = [_rates_cancel(instance, law) and _check_orders(instance, law) for law in laws]
+    holds = [bool(rates_cancel(instance, law)) and _check_orders(instance, law) for law in laws]
     return laws[holds]
 
 
@@ -33,24 +32,6 @@ def _sampled_laws(instance: Instance) -> Floats:
         other_constants = instance.equations.with_stand_ins(instance.given, _SECOND_SEED)
         survey = survey.joined(system.survey(other_constants, instance.start))
     return system.conservation_laws(survey, np.arange(system.size))
-
-
-def _rates_cancel(instance: Instance, law: Floats) -> bool:
-    """Whether the weighted rates of a law found at sample points cancel everywhere.
-
-    Samples can miss a pulse in time or a rare branch, so rates with t or a switch need a proof by
-    algebra.
-    """
-    tape = instance.system.tape
-    if tape.smooth and not tape.used()[instance.equations.time_input]:
-        return True
-    is_proved = instance.budget.attempt(
-        "a conserved total",
-        lambda: is_zero(weighted(law, instance.exact.rates)),
-        _PROOF_SHARE,
-        is_minor=True,
-    )
-    return bool(is_proved)
 
 
 def _check_orders(instance: Instance, law: Floats) -> bool:
