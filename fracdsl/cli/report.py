@@ -7,6 +7,7 @@ from fracdsl.cli.options import (
     ModelArgument,
     SetOption,
     VaryOption,
+    VerifyOption,
     in_model,
     option,
     output_option,
@@ -27,6 +28,7 @@ def report(
     until: Annotated[
         str | None, option(metavar="T", help="End the plots here, not where the model says.")
     ] = None,
+    verify: VerifyOption = True,
 ) -> None:
     """Write one offline HTML page with a model's equations, diagram, analysis and plots."""
     file = file_of(output)
@@ -51,4 +53,7 @@ def report(
     )
 
     show_warnings(diagnostics_without_missing_values(loaded))
-    write(output, report_html(loaded, params=params, initial=initial, until=end, varied=variation))
+    page = report_html(
+        loaded, params=params, initial=initial, until=end, varied=variation, verify=verify
+    )
+    write(output, page)

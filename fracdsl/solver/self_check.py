@@ -14,6 +14,7 @@ from fracdsl.solver.comparison import on_other_steps, relative_errors
 from fracdsl.solver.dense_output import VALUES
 from fracdsl.solver.methods import integrate
 from fracdsl.solver.options import DEFAULT_RTOL, TIGHTEST_RTOL, Options
+from fracdsl.solver.problem import LOST_FACTOR
 from fracdsl.solver.radau.scales import NEGLIGIBLE
 from fracdsl.solver.solution import Solution
 from fracdsl.solver.trajectory import Progress, Trajectory
@@ -109,7 +110,8 @@ def _difference(solution: Solution, tighter: Solution, bar: float) -> _Differenc
     times = np.column_stack([np.broadcast_to(solution.t, solution.y.shape), peak_times])
 
     sizes = np.maximum(np.abs(exact).max(axis=1), _largest_sizes(tighter._trajectory))
-    allowed = _absolute_error(solution) + _absolute_error(tighter) + NEGLIGIBLE * bar * sizes.max()
+    allowed = _absolute_error(solution, sizes) + _absolute_error(tighter, sizes)
+    allowed += NEGLIGIBLE * bar * sizes.max()
     errors = np.nan_to_num(relative_errors(values, exact, sizes, allowed), nan=np.inf)
     worst = int(errors.max(axis=1).argmax())
     since = times[errors > bar].min(initial=solution.span[1])
@@ -123,11 +125,13 @@ def _largest_sizes(trajectory: Trajectory) -> Floats:
     return sizes
 
 
-def _absolute_error(solution: Solution) -> Floats:
+def _absolute_error(solution: Solution, sizes: Floats) -> Floats:
     """By state, the error that is no fault: the user's atol allows it, or rounding forces it."""
     trajectory = solution._trajectory
-    allowed = np.zeros(len(solution.states))
-    for part in (trajectory.noise, trajectory.floors, solution._options.atol):
-        if part is not None and len(part):
-            allowed = np.maximum(allowed, part)
+    allowed = np.zeros(len(sizes)) if trajectory.noise is None else trajectory.noise
+    if len(solution._options.atol):
+        allowed = np.maximum(allowed, solution._options.atol)
+    if trajectory.floors is not None:  # a state that never left its floor is all rounding
+        is_lost = sizes < LOST_FACTOR * trajectory.floors
+        allowed = np.where(is_lost, np.maximum(allowed, trajectory.floors), allowed)
     return AGREEMENT * allowed

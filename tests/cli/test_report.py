@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import fracdsl
-from fracdsl.presentation.html.report.runs import solve_at_several_orders
+from fracdsl.presentation.html.report.runs import Request, solve_at_several_orders
 
 
 class Page(HTMLParser):
@@ -134,7 +134,7 @@ def test_a_wrong_call_writes_nothing(options, code, message, cli):
         ("D^a x = -x; a = 0.9", [[0.85], [0.9], [0.95], [1]]),
         ("D^a x = -x; a = 0.4", [[0.4], [0.6], [0.8], [1]]),
         ("D^a x = -x; a = 0.9 in [0.9, 0.97]", [[0.9], [0.95]]),
-        ("x' = -x", [[1]]),
+        ("x' = -x", [[0.85], [0.9], [0.95], [1]]),
         ("x -> : x", [[0.85], [0.9], [0.95], [1]]),
         ("D^a x = -x; C' = x; a = 0.4, C(0) = 0", [[0.4, 1], [0.6, 1], [0.8, 1], [1, 1]]),
         ("D^0.4 x = -x; dC/dt = x; C(0) = 0", [[0.4, 1], [0.6, 1], [0.8, 1], [1, 1]]),
@@ -146,12 +146,12 @@ def test_a_wrong_call_writes_nothing(options, code, message, cli):
     ],
 )
 def test_orders_that_are_drawn(source, orders):
-    runs = solve_at_several_orders(fracdsl.parse(source + "; x(0) = 1"), {}, {}, until=1)
+    runs = solve_at_several_orders(fracdsl.parse(source + "; x(0) = 1"), {}, {}, Request(until=1))
     assert [solution.orders.tolist() for solution in runs.solutions] == orders
 
 
 def test_the_caption_names_the_states_whose_order_stays():
     model = fracdsl.parse("D^a x = -x; C' = x; a = 0.9, x(0) = 1, C(0) = 0")
-    runs = solve_at_several_orders(model, {}, {}, until=1)
+    runs = solve_at_several_orders(model, {}, {}, Request(until=1))
     assert runs.caption_end == ", with the order of C unchanged"
     assert runs.varied == ("a", [0.85, 0.9, 0.95, 1])

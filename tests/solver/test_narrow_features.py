@@ -75,6 +75,11 @@ def test_a_counter_that_waits_at_0_for_a_smooth_window(width):
     assert area == pytest.approx(4 * width / pace, rel=1e-3)
 
 
+def test_a_small_state_beside_a_large_one_keeps_its_digits_over_many_switches():
+    text = "c' = 1; N' = 0; x' = if(mod(c, 1) < 0.3, 1e-9, 0); c(0) = 0, x(0) = 0, N(0) = 1e9"
+    assert solve(text, times=[100])["x"][0] / 3e-8 == pytest.approx(1, rel=1e-6)
+
+
 def test_windows_in_a_family_with_an_exception():
     text = """
         index i = 1 to 3

@@ -59,6 +59,7 @@ def start(run: Run) -> None:
     watch = work.watch
     watch.limiting_state = watch.idle_attempts = watch.clipped_steps = 0
     watch.collapses = watch.rejections = 0
+    watch.met_a_feature = False
     watch.collapse_time = watch.review_time = problem.start
 
     work.control.longest_step = work.control.first_step = 0.0

@@ -55,8 +55,12 @@ def watch_for_idling(run: Run, error: float) -> None:
 
     watch.idle_attempts = 0
     scale = scales.peaks[i]
-    for other in range(len(work.y)):
-        scale = max(scale, _LEAST_SCALE * scales.peaks[other])
+    # A state may be nothing but rounding, so that its own peak is no scale. But if real switches
+    # explain the short steps, it may as well be in other units than the rest.
+    if not watch.met_a_feature:
+        for other in range(len(work.y)):
+            scale = max(scale, _LEAST_SCALE * scales.peaks[other])
+    watch.met_a_feature = False
     if abs(work.y[i]) < _TINY_SHARE * scale:
         raised = min(_FLOOR_RAISE * scales.tolerances[i], _TINY_SHARE * run.rtol * scale)
         scales.floors[i] = max(scales.floors[i], raised)

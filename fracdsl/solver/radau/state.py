@@ -81,6 +81,7 @@ _CONTROL = [
 _WATCH = [
     ("limiting_state", "i8"),  # the last state whose error held the step back
     ("idle_attempts", "i8"),  # attempts that failed or hardly changed that state, less the rest
+    ("met_a_feature", "?"),  # whether a step passed a stop or a crossing during those attempts
     ("clipped_steps", "i8"),  # consecutive steps that ended outside the domain of f
     ("collapses", "i8"),  # consecutive collapses of the step at about `collapse_time`
     ("collapse_time", "f8"),

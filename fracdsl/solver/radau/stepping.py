@@ -212,6 +212,7 @@ def _accept(run: Run, h: float, error: float, reaches_stop: bool) -> None:
     _store_and_move(run, h)
     update_scales(run)
     clock.is_at_stop = reaches_stop
+    work.watch.met_a_feature |= reaches_stop or work.watch.searches > 0
 
     if reaches_stop and h < _CUT_SHORT * clock.step:
         work.control.accepted_step = 0.0

@@ -1,6 +1,6 @@
 """The orders that a report compares, and how to give a model each of them.
 
-An ordinary derivative, such as that of a counter `C'`, is part of what the model says, and stays.
+Among fractional derivatives an ordinary one, such as that of a counter `C'`, is meant, and stays.
 A name that gives an order changes wherever it is used, as with `--vary`, so `gamma^a` follows `a`.
 """
 
@@ -86,13 +86,7 @@ def _compared_clauses(model: Model, own: Mapping[str, float]) -> list[Clause]:
     clauses = _order_clauses(model)
     fractional = [clause for clause in clauses if not clause.expression.is_Integer]
     if not fractional and not any(order.values for order in model.of_kind("order")):
-        # Only an equation can say `S'`. Flows have order 1 for want of any other.
-        with_equation = {nodes.name_of(equation.target) for equation in model.equations}
-        return [
-            clause
-            for clause in clauses
-            if clause.expression != 1 or _state_of(model, clause) not in with_equation
-        ]
+        return clauses  # a wholly ordinary model is shown as it would be with memory
     # Above order 1 a state oscillates and has a slope of its own, so it shares no order with
     # states below.
     up_to_one = [

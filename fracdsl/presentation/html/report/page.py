@@ -20,7 +20,11 @@ from fracdsl.presentation.html import elements as html
 from fracdsl.presentation.html import mathml
 from fracdsl.presentation.html.analysis import sections
 from fracdsl.presentation.html.report.pictures import diagram_picture, plots
-from fracdsl.presentation.html.report.runs import solve_at_several_orders, solve_at_several_values
+from fracdsl.presentation.html.report.runs import (
+    Request,
+    solve_at_several_orders,
+    solve_at_several_values,
+)
 from fracdsl.presentation.html.report.summary import summary
 from fracdsl.presentation.html.solution import summary_table
 from fracdsl.presentation.lexer import FracLexer
@@ -40,6 +44,7 @@ def report_html(
     initial: Mapping[str, float] | None = None,
     until: float | None = None,
     varied: tuple[str, Sequence[float]] | None = None,
+    verify: bool = True,
 ) -> str:
     """The page's HTML. A part that cannot be worked out says why, on the page and in a warning.
 
@@ -52,9 +57,9 @@ def report_html(
     printer = mathml.web_printer(model)
     typeset_model = typeset(model, printer, settings)
     if varied is None:
-        runs = solve_at_several_orders(model, params, initial, until)
+        runs = solve_at_several_orders(model, params, initial, Request(until, verify))
     else:
-        runs = solve_at_several_values(model, params, initial, until, varied)
+        runs = solve_at_several_values(model, params, initial, Request(until, verify), varied)
     analysis, analysis_notes = _try_analysis(model, params, initial)
     for problem in runs.problems:
         warn(problem)

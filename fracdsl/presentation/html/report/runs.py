@@ -34,6 +34,13 @@ class Runs:
     problems: list[str] = field(default_factory=list)  # failures and warnings, as phrases
 
 
+class Request(NamedTuple):
+    """What all solves of a report share."""
+
+    until: float | None = None
+    verify: bool = True
+
+
 class _Attempt(NamedTuple):
     solution: Solution | None  # as far as it goes; None if there is nothing to draw
     failure: str | None  # None if the solve reached the end
@@ -50,13 +57,13 @@ class _Attempt(NamedTuple):
 
 
 def solve_at_several_orders(
-    model: Model, params: Values, initial: Values, until: float | None
+    model: Model, params: Values, initial: Values, request: Request
 ) -> Runs:
     """Solve at the model's own orders, and with each of a few others for the fractional states."""
-    if model.span is None and until is None:
+    if model.span is None and request.until is None:
         return Runs(problems=[_NO_SPAN])
     params, initial = resolve_settings(compile_model(model), params, initial)
-    own = _attempt_as_set(model, params, initial, until)
+    own = _attempt_as_set(model, params, initial, request)
     if isinstance(own, FracError):  # such as a missing value, which no other order would mend
         return Runs(problems=[str(own)])
 
@@ -66,7 +73,7 @@ def solve_at_several_orders(
         by_order[control.own_order or _MIXED_ORDERS] = own.solution
     problems = own.problems
     for order in control.orders_to_compare():
-        attempt = _attempt_at_order(control, order, params, initial, until)
+        attempt = _attempt_at_order(control, order, params, initial, request)
         new_problems = [problem for problem in attempt.problems if problem not in problems]
         problems += [f"at order {order:g}: {problem}" for problem in new_problems]
         if attempt.solution is not None:
@@ -97,7 +104,7 @@ def solve_at_several_values(
     model: Model,
     params: Values,
     initial: Values,
-    until: float | None,
+    request: Request,
     varied: tuple[str, Sequence[float]],
 ) -> Runs:
     """Solve at the model's own values, and once for each value of the varied name.
@@ -110,14 +117,14 @@ def solve_at_several_values(
         raise UsageError(f"give at least one value of {name}")
     settings = settings_of(compile_model(model))
     overrides = [settings.resolve(*_overridden(params, initial, name, value)) for value in values]
-    if model.span is None and until is None:
+    if model.span is None and request.until is None:
         return Runs(problems=[_NO_SPAN])
     try:
         settings.require_values(*overrides[0])
     except FracError as error:
         return Runs(problems=[str(error)])
 
-    own = _attempt_as_set(model, params, initial, until)
+    own = _attempt_as_set(model, params, initial, request)
     if isinstance(own, FracError):  # the varied name may have no value of its own
         own = _Attempt(None, str(own))
     problems = [f"without varying {name}, {problem}" for problem in own.problems]
@@ -125,7 +132,7 @@ def solve_at_several_values(
     solutions = []
     drawn_values = []
     for value, (run_params, run_initial) in zip(values, overrides, strict=True):
-        attempt = _attempt(model, run_params, run_initial, until)
+        attempt = _attempt(model, run_params, run_initial, request)
         new_problems = [problem for problem in attempt.problems if problem not in known_warnings]
         problems += [f"with {name} = {value:.10g}, {problem}" for problem in new_problems]
         known_warnings.update(attempt.warnings)
@@ -151,11 +158,11 @@ def _orders_by_state(solution: Solution | None) -> dict[str, float]:
 
 
 def _attempt_as_set(
-    model: Model, params: Values, initial: Values, until: float | None
+    model: Model, params: Values, initial: Values, request: Request
 ) -> _Attempt | FracError:
     """The solve that the user's settings describe, or why the model cannot start it."""
     try:
-        return _attempt(model, params, initial, until)
+        return _attempt(model, params, initial, request)
     except UsageError:  # the call is at fault, so no report is written
         raise
     except FracError as error:
@@ -163,7 +170,7 @@ def _attempt_as_set(
 
 
 def _attempt_at_order(
-    control: OrderControl, order: float, params: Values, initial: Values, until: float | None
+    control: OrderControl, order: float, params: Values, initial: Values, request: Request
 ) -> _Attempt:
     """Solve with the compared states at `order`.
 
@@ -177,18 +184,20 @@ def _attempt_at_order(
     }
     orders = dict.fromkeys(control.parameters, order)
     try:
-        return _attempt(control.model, others | orders, initial, until)
+        return _attempt(control.model, others | orders, initial, request)
     except FracError as error:
         return _Attempt(None, str(error))
 
 
-def _attempt(model: Model, params: Values, initial: Values, until: float | None) -> _Attempt:
+def _attempt(model: Model, params: Values, initial: Values, request: Request) -> _Attempt:
     """Solve as far as possible. Only an error that keeps the solve from starting is raised."""
     solution: Solution | None
     failure = None
     with collected_warnings() as warnings:
         try:
-            solution = solve(model, params=params, initial=initial, until=until)
+            solution = solve(
+                model, params=params, initial=initial, until=request.until, verify=request.verify
+            )
         except SolveError as error:
             solution = error.solution
             failure = str(error)
