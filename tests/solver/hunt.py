@@ -18,6 +18,8 @@ from tests.solver.hunted_models import hunted_model
 from tests.support import error, module_of, quietly
 
 BAR = 1e-5
+# A plain solve may be off by this if the self-check mends it. A missed feature would give more.
+MOST_AMPLIFIED = 1e-4
 REPORTED = 10  # intervals of the span
 # A truth that is itself this uncertain could hide a missed pulse, and decides nothing.
 MOST_UNCERTAIN = 0.02
@@ -76,7 +78,7 @@ def visible(values):
 
 
 def verdict(seed):
-    """One of right, refused, warned, undecided and WRONG, and the details."""
+    """One of right, mended, refused, warned, undecided and WRONG, and the details."""
     model = hunted_model(seed)
     module = module_of(model.text)
     times = np.linspace(0, model.end, REPORTED + 1)
@@ -96,7 +98,8 @@ def verdict(seed):
         for coarse, fine in itertools.pairwise(finer):
             uncertainty = measure(coarse, fine)
             errors = measure(visible(plain.y), fine), measure(visible(checked.y), fine)
-            is_right = max(errors) <= BAR + 5 * uncertainty
+            bar = BAR + 5 * uncertainty
+            is_right = max(errors) <= bar
             if is_right and uncertainty < MOST_UNCERTAIN:
                 break
     except OverflowError:
@@ -104,7 +107,9 @@ def verdict(seed):
     if not uncertainty < MOST_UNCERTAIN:
         return "undecided", f"the truth is uncertain by {uncertainty:.1e}"
     details = f"order {model.order}: {errors[0]:.1e}, checked {errors[1]:.1e}, ± {uncertainty:.1e}"
-    return "right" if is_right else "WRONG", details
+    if is_right:
+        return "right", details
+    return "mended" if errors[1] <= bar and errors[0] <= MOST_AMPLIFIED else "WRONG", details
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import pytest
 import fracdsl
 from fracdsl.errors import FracError, FracWarning, UsageError
 from fracdsl.presentation.html.report.page import report_html
-from fracdsl.presentation.html.report.runs import solve_at_several_values
+from fracdsl.presentation.html.report.runs import Request, solve_at_several_values
 
 DECAY = "D^a x = -k*x; a = 0.9, k = 1 in [0, 5], x(0) = 1; time 0 to 1"
 FAMILY = "index i = young, old; x[i]' = -r[i]*x[i]; r[i] = 1, x[i](0) = 1; time 0 to 1"
@@ -48,7 +48,7 @@ def test_the_plots_compare_the_values_and_the_analysis_does_not():
     ],
 )
 def test_what_can_be_varied(name, params, young, old):
-    runs = solve_at_several_values(fracdsl.parse(FAMILY), params, {}, None, (name, [2]))
+    runs = solve_at_several_values(fracdsl.parse(FAMILY), params, {}, Request(), (name, [2]))
     (solution,) = runs.solutions
     ends = [solution["x[young]"][-1], solution["x[old]"][-1]]
     assert ends == pytest.approx([young, old], rel=1e-5)
@@ -81,7 +81,7 @@ def test_a_solve_that_fails_is_named_and_the_others_are_drawn():
 def test_the_varied_name_needs_no_value_of_its_own():
     with pytest.warns(FracWarning, match="no value for k"):
         model = fracdsl.parse("x' = -k*x; x(0) = 1; time 0 to 1")
-    runs = solve_at_several_values(model, {}, {}, None, ("k", [1, 2]))
+    runs = solve_at_several_values(model, {}, {}, Request(), ("k", [1, 2]))
     assert runs.own is None
     assert runs.varied == ("k", [1, 2])
     assert runs.problems[0].startswith("without varying k, ")
