@@ -67,6 +67,13 @@ def fit(
             help="A column of counts: the change in NAME since the row before.",
         ),
     ] = None,
+    observe_total: Annotated[
+        list[str] | None,
+        option(
+            metavar="NAME=COLUMN",
+            help="A running total, whose differences are fitted as changes in NAME.",
+        ),
+    ] = None,
     settings: SetOption = None,
     vary: VaryOption = None,
     likelihood: Annotated[
@@ -125,6 +132,7 @@ def fit(
                 free,
                 observe,
                 observe_change=observe_change,
+                observe_total=observe_total,
                 params=case.overrides.params,
                 initial=case.overrides.initial,
                 likelihood=likelihood,

@@ -8,7 +8,8 @@ raises a `DataError` with the row, the cause and a cure. A file passes through t
     a Grid to values     table.py and series.py for named columns; arrays.py for a family's values
 
 Cells stay as they were written until they are asked for. Then a whole column decides how its
-numbers (column_numbers.py) or its dates (dates.py) are meant.
+numbers (column_numbers.py) or its dates (dates.py) are meant. A date may name a period, such as a
+week (periods.py, period_columns.py), and a number may stand for a missing one (missing_codes.py).
 """
 
 from fracdsl.tables.arrays import read_array

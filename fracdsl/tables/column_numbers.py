@@ -31,6 +31,7 @@ _DECIMAL_POINT_SEPARATORS = (",", " ")
 # With this many numbers like 857, a column holds counts. One or two may be decimals by chance.
 _LEAST_EVIDENT_COUNTS = 3
 
+_SIGNS = "+-−–"
 _THREE_DIGITS = re.compile(r"[1-9]\d\d")  # 850
 _THREE_DIGITS_NOT_ROUND = re.compile(r"[1-9]\d[1-9]")  # 857
 _UNGROUPED_THOUSANDS = re.compile(r"\d{4,}")  # 1234
@@ -106,6 +107,8 @@ class NumberReader:
     def _customary_mark(self, ambiguous: str, texts: set[str], where: str) -> str | None:
         """The decimal mark where no number proves one, or None if custom leaves it open too."""
         mark = ambiguous_mark(ambiguous)
+        # A sign says nothing of the mark, and nor does -999, which may stand for a missing value.
+        texts = {text.lstrip(_SIGNS) for text in texts - {"-999"}}
         # A column of fixed decimals has no bare 850, and one of grouped thousands has no bare 1234.
         looks_grouped = _count(_THREE_DIGITS, texts) > 0 and not _count(_UNGROUPED_THOUSANDS, texts)
 
@@ -169,7 +172,8 @@ def _cure(ambiguous: str) -> str:
     """Advice on how to write the number unambiguously. For 1.234: Write 1.2340 or 1234."""
     with_mark = re.sub(r"[^\d.,]", "", ambiguous)
     without_mark = re.sub(r"[.,]", "", with_mark)
-    return f"Write {with_mark}0 or {without_mark}."
+    sign = "-" if (parse_number(ambiguous) or 0) < 0 else ""
+    return f"Write {sign}{with_mark}0 or {sign}{without_mark}."
 
 
 def _check_percent_signs(cells: Sequence[Cell], values: Sequence[float], place: Place) -> None:

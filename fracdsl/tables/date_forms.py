@@ -1,17 +1,18 @@
 """One date as it is written, with each meaning that it may have. `dates.py` picks among them."""
 
 import re
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from fracdsl.tables.cells import Cell, as_text
+from fracdsl.tables.periods import Period, PeriodLabel, labelled_period, months_from
 
 MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
 # Keyed by a month's name and each abbreviation of three letters or more, such as "sep" and "sept".
-_MONTH_NUMBERS = {
+MONTH_NUMBERS = {
     name[:length]: number
     for number, name in enumerate(MONTH_NAMES, 1)
     for length in range(3, len(name) + 1)
@@ -37,14 +38,13 @@ _CLOCK = re.compile(
 )
 # 31/03/2020, 3/31/20 or 31. 3. 2020: the one form in which day and month can be confused.
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
-# 2020-03-31, 20200331, 2020-03 or 2020m3, and 03/2020. Without a day it is the first of the month.
+# 2020-03-31, 20200331, 2020-03 or 2020m3, and 03/2020. Without a day it is a whole month.
 _FORMS_WITH_A_FULL_YEAR = (
     re.compile(r"(?P<year>\d{4})(?P<separator>[-/.])(?P<month>\d\d?)(?P=separator)(?P<day>\d\d?)"),
     re.compile(r"(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)"),
     re.compile(r"(?P<year>\d{4})[-/m](?P<month>\d\d?)"),
     re.compile(r"(?P<month>\d\d?)[-/](?P<year>\d{4})"),
 )
-_ISO_WEEK = re.compile(r"(?P<year>\d{4})-?w(?P<week>\d\d?)")
 # Mar-20, which is how Excel shows March 2020.
 MONTH_AND_SHORT_YEAR = re.compile(r"(?P<month>[a-z]{3})-\d\d", re.IGNORECASE)
 # 20-Mar-04, in which either end may be the year.
@@ -64,12 +64,13 @@ class DateReadings(NamedTuple):
     year_first: datetime | None = None  # 20-03-04 as 4 March 2020; only to detect a doubt
     utc_offset: timedelta | None = None
     is_dotted: bool = False  # as in 01.02.2020, a form that by custom has the day first
+    period: Period | None = None  # for a label such as 2020-W45, whose readings are its start
 
 
 class _Parts(NamedTuple):
     year: str  # as written, since two digits need a century
     month: int
-    day: int
+    day: int | None  # None for a whole month
 
 
 def is_date(cell: Cell) -> bool:
@@ -82,11 +83,17 @@ def date_readings(cell: Cell) -> DateReadings | None:
         local = cell.replace(tzinfo=None)
         return DateReadings(local, local, utc_offset=cell.utcoffset())
 
+    if isinstance(cell, PeriodLabel):
+        return _readings_of_period(cell.period)
+
     text = " ".join(as_text(cell).lower().split())
     if not _SHORTEST_DATE <= len(text) <= _LONGEST_DATE:
         return None
     if not text.isascii():
         text = text.translate(_TO_HYPHEN)
+    period = labelled_period(text)
+    if period:
+        return _readings_of_period(period)
     text = _WEEKDAY.sub("", text)
 
     clock = _CLOCK.search(text) if ":" in text else None
@@ -98,6 +105,10 @@ def date_readings(cell: Cell) -> DateReadings | None:
     return _readings_of_day(text[: clock.start()], time, _utc_offset(clock))
 
 
+def _readings_of_period(period: Period) -> DateReadings:
+    return DateReadings(period.start, period.start, period=period)
+
+
 def _time_of_day(clock: re.Match[str]) -> timedelta | None:
     """The time since midnight, or None if it is invalid. 24:00 and a leap second are valid."""
     hour = int(clock["hour"])
@@ -105,6 +116,8 @@ def _time_of_day(clock: re.Match[str]) -> timedelta | None:
     second = float((clock["second"] or "0").replace(",", "."))
     last_hour = 12 if clock["half"] else 24
     if hour > last_hour or minute > 59 or second >= 61:
+        return None
+    if hour == 24 and (minute or second):
         return None
     if clock["half"]:
         hour %= 12
@@ -128,10 +141,12 @@ def _readings_of_day(text: str, time: timedelta, offset: timedelta | None) -> Da
     if year_last:
         return _readings_with_year_last(year_last, time, offset)
 
-    parts = _parts_in_digits(text) or _parts_of_iso_week(text) or _parts_with_month_name(text)
+    parts = _parts_in_digits(text) or _parts_with_month_name(text)
     instant = _instant(parts, time) if parts else None
-    if instant is None:
+    if parts is None or instant is None:
         return None
+    if parts.day is None and not time:
+        return _readings_of_period(months_from(instant))
     year_first = None
     ends = _TWO_DIGITS_AT_EACH_END.fullmatch(text)
     if ends:
@@ -157,33 +172,21 @@ def _parts_in_digits(text: str) -> _Parts | None:
     for form in _FORMS_WITH_A_FULL_YEAR:
         match = form.fullmatch(text)
         if match:
-            day = match.groupdict().get("day", "1")
-            return _Parts(match["year"], int(match["month"]), int(day))
+            day = match.groupdict().get("day")
+            return _Parts(match["year"], int(match["month"]), int(day) if day else None)
     return None
-
-
-def _parts_of_iso_week(text: str) -> _Parts | None:
-    """The Monday of a week such as 2020-w14, or None if the text is no ISO week."""
-    match = _ISO_WEEK.fullmatch(text)
-    if not match:
-        return None
-    try:
-        monday = date.fromisocalendar(int(match["year"]), int(match["week"]), 1)
-    except ValueError:
-        return None
-    return _Parts(str(monday.year), monday.month, monday.day)
 
 
 def _parts_with_month_name(text: str) -> _Parts | None:
     """Read 31 March 2020, March 31st, 2020, 2020-Mar-31, March 2020 or Mar-20; else None."""
     tokens = _NUMBER_OR_WORD.findall(_ORDINAL_SUFFIX.sub("", text))
     words = [token for token in tokens if not token.isdecimal()]
-    if len(words) != 1 or words[0] not in _MONTH_NUMBERS:
+    if len(words) != 1 or words[0] not in MONTH_NUMBERS:
         return None
-    month = _MONTH_NUMBERS[words[0]]
+    month = MONTH_NUMBERS[words[0]]
     match [token for token in tokens if token.isdecimal()]:
         case [year] if len(year) == 4 or MONTH_AND_SHORT_YEAR.fullmatch(text):
-            return _Parts(year, month, 1)
+            return _Parts(year, month, None)
         case [year, day] if len(year) == 4:
             return _Parts(year, month, int(day))
         case [day, year]:
@@ -198,7 +201,8 @@ def _instant(parts: _Parts, time: timedelta) -> datetime | None:
         year += 2000 if year < _CENTURY_PIVOT else 1900
     if year not in _YEARS:
         return None
+    day = 1 if parts.day is None else parts.day
     try:
-        return datetime(year, parts.month, parts.day) + time
+        return datetime(year, parts.month, day) + time
     except (ValueError, OverflowError):
         return None

@@ -13,6 +13,7 @@ from fracdsl.tables.date_forms import (
     DateReadings,
     date_readings,
 )
+from fracdsl.tables.periods import Period
 
 _YEAR_AND_TWO_DIGITS = re.compile(r"(?P<year>\d{4})[-/](?P<digits>\d\d)")
 # The dates of a series lie close together, and days that are misread as years lie far apart. So
@@ -44,6 +45,19 @@ def read_dates(cells: Sequence[Cell], place: Place, day_first: bool | None) -> l
     dates = _in_one_order(cells, readings, place, day_first)
     _check_century(cells, dates, place)
     return _in_one_time_zone(dates, [reading.utc_offset for reading in readings])
+
+
+def read_periods(cells: Sequence[Cell], place: Place) -> list[Period] | None:
+    """The period that each cell names, or None for a column of plain dates. A mix is an error."""
+    periods = [reading.period for reading in _readings_of(cells, place)]
+    kinds = [period.kind if period else "date" for period in periods]
+    for index, kind in enumerate(kinds):
+        if kind != kinds[0]:
+            raise DataError(
+                f"{place(index)}{quoted(cells[index])} is another kind of time than "
+                f"{quoted(cells[0])}: {kind} and {kinds[0]}. Write all times alike."
+            )
+    return [period for period in periods if period] or None
 
 
 def _readings_of(cells: Sequence[Cell], place: Place) -> list[DateReadings]:

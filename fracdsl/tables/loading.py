@@ -23,10 +23,12 @@ from fracdsl.tables.cells import (
 from fracdsl.tables.delimited import read_delimited
 from fracdsl.tables.grid import Grid
 from fracdsl.tables.layout import find_table
+from fracdsl.tables.periods import Period, PeriodLabel
 from fracdsl.tables.workbook import read_workbook
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Index, Series
+    from pandas import Period as PandasPeriod
 
 _MOST_BYTES = 64_000_000  # the whole file is held in memory, several times over
 _ZIP_SIGNATURE = b"PK\x03\x04"
@@ -129,9 +131,18 @@ def _frame_column(title: object, values: Series | Index) -> list[Cell]:
     return cells
 
 
+def _period_cell(period: PandasPeriod) -> Cell:
+    """A label with its period. A day or less stands for its start, as a date does."""
+    start: datetime.datetime = period.start_time.to_pydatetime(warn=False)
+    end = (period + 1).start_time.to_pydatetime(warn=False)
+    if end - start <= datetime.timedelta(days=1):
+        return start
+    return PeriodLabel.of(str(period), Period("period", start, end))
+
+
 def _frame_cell(value: object) -> Cell:
-    if hasattr(value, "to_timestamp"):  # a Period, which stands for its start
-        value = value.to_timestamp()
+    if hasattr(value, "to_timestamp"):
+        return _period_cell(value)
     if hasattr(value, "to_pydatetime"):
         value = value.to_pydatetime(warn=False)  # it would warn of lost nanoseconds
     if isinstance(value, datetime.datetime):

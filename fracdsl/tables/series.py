@@ -2,11 +2,19 @@
 
 from pathlib import Path
 
-from fracdsl.errors import DataError
+from fracdsl.errors import DataError, warn
 from fracdsl.names import listing
 from fracdsl.tables.cells import quoted
 from fracdsl.tables.layout import is_value
-from fracdsl.tables.table import TIME_NAME, Table, read_table, value_columns
+from fracdsl.tables.missing_codes import find_missing_codes
+from fracdsl.tables.table import (
+    TIME_NAME,
+    Table,
+    is_called_counts,
+    is_called_time,
+    read_table,
+    value_columns,
+)
 
 
 def read_series(path: Path, column: str | None) -> tuple[list[float], list[float]]:
@@ -18,7 +26,16 @@ def read_series(path: Path, column: str | None) -> tuple[list[float], list[float
         )
     value_column = _only_value_column(table) if column is None else table.find(column)
     time_column = _time_column(table, value_column, is_chosen=column is not None)
-    return _rising_times(table, time_column), table.numbers(value_column)
+    times = _rising_times(table, time_column)
+    values = table.numbers(value_column)
+    codes = find_missing_codes(values)
+    if codes.evident:
+        first = codes.evident[0]
+        warn(
+            f"{table.place(first, value_column)}{values[first]:.15g} is used as a value, but looks "
+            "like a code for a missing one. If it is, delete the row."
+        )
+    return times, values
 
 
 def _only_value_column(table: Table) -> int:
@@ -44,7 +61,9 @@ def _time_column(table: Table, value_column: int, is_chosen: bool) -> int:
     `is_chosen` says that the user named the column of values, which is then never the time.
     """
     first_title = table.columns[0]
-    called_time = [position for position, title in enumerate(table.columns) if _is_time(title)]
+    called_time = [
+        position for position, title in enumerate(table.columns) if is_called_time(title)
+    ]
     if is_chosen and value_column in called_time:
         called_time.remove(value_column)
 
@@ -55,24 +74,17 @@ def _time_column(table: Table, value_column: int, is_chosen: bool) -> int:
             f"{table.name}: time must be the first column, but that is {quoted(first_title)}, and "
             f"{quoted(table.columns[called_time[0]])} comes later. Move the times to the front."
         )
-    if value_column == 0:
+    if value_column == 0 or is_called_counts(first_title):
         raise DataError(
             f"{table.name}: {quoted(first_title)} is the first column, which must be time. "
             "Put the times first, and name a column of values."
         )
-    # `Table` calls a column without a name "column N".
-    only_first_is_unnamed = first_title == "column 1" and table.columns[1] != "column 2"
-    if only_first_is_unnamed and len(table.columns) > 2:
+    if table.is_unnamed(0) and len(table.columns) > 2:
         raise DataError(
             f"{table.name}: the first column has no name, so it may be times or row numbers. "
             'Name it "t" if it is time, or delete it.'
         )
     return 0
-
-
-def _is_time(title: str) -> bool:
-    """Whether a title surely means time. Unlike `TIME_NAME` it refuses T, often a temperature."""
-    return title == "t" or title.lower() == "time"
 
 
 def _rising_times(table: Table, position: int) -> list[float]:

@@ -22,7 +22,7 @@ from fracdsl.tables.cells import (
     quoted,
 )
 from fracdsl.tables.date_forms import is_date
-from fracdsl.tables.dates import read_dates
+from fracdsl.tables.dates import read_dates, read_periods
 from fracdsl.tables.grid import Grid
 from fracdsl.tables.headers import (
     check_row_lengths,
@@ -32,16 +32,21 @@ from fracdsl.tables.headers import (
 from fracdsl.tables.layout import is_value
 from fracdsl.tables.loading import grid_of_frame, read_grid
 from fracdsl.tables.numerals import is_number, parse_number
+from fracdsl.tables.period_columns import periods_from_first_days, with_numbered_periods
+from fracdsl.tables.periods import Period
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 # The header of a column of times, such as `t`, `Days` or `time (h)`.
 TIME_NAME = re.compile(r"(t|time|date|hour|day|week|month|year)s?(\W.*|_.*)?", re.IGNORECASE)
+# The header of a column of counts, which may rise just as times do.
+_COUNT_NAME = re.compile(
+    r"(?<![a-z])(cases?|deaths?|confirmed|infected|infections|recovered|cum|cumulative|total)"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
 _DATE_NAME = re.compile(r"(?<![a-z])(date|datum|fecha)(?![a-z])", re.IGNORECASE)
-_WEEK_NAME = re.compile(r"week|woche|semaine|semana", re.IGNORECASE)
-# 2020-03, 2020/3 or 202003.
-_YEAR_AND_WEEK = re.compile(r"(?P<year>(?:19|20)\d\d)(?:[-/]|(?=\d\d))(?P<week>\d\d?)")
 
 # Spreadsheets store a date as days since 1900 or 1904, R since 1970 and Stata since 1960. In each
 # of them, a date of this century is between these two counts.
@@ -72,6 +77,11 @@ class Table:
     def from_frame(cls, frame: DataFrame | Series, name: str = "the data") -> Table:
         """The table of a DataFrame or a Series. A named or datetime index is its first column."""
         return cls(grid_of_frame(frame, name), has_header=True)
+
+    def is_unnamed(self, position: int) -> bool:
+        """Whether the table has a header that leaves this column's name blank, as for an index."""
+        title = as_text(self._grid.first_row[position]).strip()
+        return self._has_header and (not title or title.startswith("Unnamed: "))
 
     def cells(self, position: int) -> list[Cell]:
         """A column as it was written, without its header."""
@@ -145,6 +155,13 @@ class Table:
             )
         return read_dates(self._date_cells(position), place, day_first)
 
+    def periods(self, column: str | int, *, day_first: bool | None = None) -> list[Period] | None:
+        """The weeks, months or other periods in a column of dates, or None if it has instants."""
+        position = self.find(column)
+        dates = self.dates(position, day_first=day_first)
+        labelled = read_periods(self._date_cells(position), partial(self.place, position=position))
+        return labelled or periods_from_first_days(dates, self.columns[position])
+
     def _holds_serial_dates(self, position: int) -> bool:
         """Whether a column that is called "date" holds numbers like 43891."""
         if not _DATE_NAME.search(self.columns[position]):
@@ -154,20 +171,22 @@ class Table:
 
     def _date_cells(self, position: int) -> list[Cell]:
         """A column's cells, with 2020-03 as ISO week 3 if the header is like `year_week`."""
-        cells = self.cells(position)
-        if _WEEK_NAME.search(self.columns[position]):
-            return [_as_iso_week(cell) for cell in cells]
-        return cells
+        return with_numbered_periods(self.cells(position), self.columns[position])
+
+
+def is_called_time(header: str) -> bool:
+    """Whether a header surely means time. Unlike `TIME_NAME` it refuses T, often a temperature."""
+    return header == "t" or header.lower() == "time"
+
+
+def is_called_counts(header: str) -> bool:
+    """Whether a header names counts, as `cases` does and `days since first case` does not."""
+    return bool(_COUNT_NAME.search(header)) and not TIME_NAME.fullmatch(header)
 
 
 def _may_be_a_serial_date(cell: Cell) -> bool:
     days = parse_number(as_text(cell))
     return days is not None and _LEAST_SERIAL_DATE <= days < _MOST_SERIAL_DATE
-
-
-def _as_iso_week(cell: Cell) -> Cell:
-    match = _YEAR_AND_WEEK.fullmatch(as_text(cell))
-    return f"{match['year']}-W{match['week']}" if match else cell
 
 
 def value_columns(table: Table, candidates: Iterable[int]) -> list[int]:

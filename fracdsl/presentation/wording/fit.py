@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fracdsl.names import counted
-from fracdsl.studies.fitting.observations import Series
+from fracdsl.studies.fitting.observed_columns import Series
 from fracdsl.studies.fitting.results import Fit, OrderOne, SeriesFit
 from fracdsl.tables.cells import quoted
 
@@ -50,6 +50,8 @@ def data_lines(fit: Fit) -> list[str]:
     times = f"t = {first:.8g} to {last:.8g} from {quoted(observations.time_column)}"
     if observations.time_meaning:
         times += f", in {observations.time_meaning}"
+    if observations.period:
+        times += f", each at the end of its {observations.period}"
 
     lines = [times]
     for fitted, observed in zip(fit.series, observations.series, strict=True):
@@ -58,7 +60,7 @@ def data_lines(fit: Fit) -> list[str]:
 
 
 def _series_line(fitted: SeriesFit, observed: Series, *, with_rmse: bool) -> str:
-    parts = [counted(fitted.count, "value")]
+    parts = [counted(fitted.count, "difference" if observed.is_from_totals else "value")]
     if observed.since is not None:  # each value is a change over an interval
         parts.append(f"the first from t = {observed.since[0]:.8g} to {observed.times[0]:.8g}")
     if with_rmse:

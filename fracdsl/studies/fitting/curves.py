@@ -15,7 +15,8 @@ from fracdsl.solver.solution import Solution
 from fracdsl.studies.fitting.free_values import start_time
 from fracdsl.studies.fitting.information import Information
 from fracdsl.studies.fitting.objective import Objective, Point
-from fracdsl.studies.fitting.observations import Observations, Series
+from fracdsl.studies.fitting.observations import Observations
+from fracdsl.studies.fitting.observed_columns import Series
 from fracdsl.studies.fitting.predictions import ROUGH, Predictor
 from fracdsl.studies.fitting.sensitivities import jacobian
 

@@ -13,7 +13,8 @@ from scipy import special
 from fracdsl.arrays import Floats
 from fracdsl.studies.fitting.likelihoods import LeastSquares, Poisson
 from fracdsl.studies.fitting.objective import Objective, Point
-from fracdsl.studies.fitting.observations import Observations, Series
+from fracdsl.studies.fitting.observations import Observations
+from fracdsl.studies.fitting.observed_columns import Series
 from fracdsl.tables.cells import quoted
 
 # The level of each test. It is low since a fit runs several, and should seldom get a false note.

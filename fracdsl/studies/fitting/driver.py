@@ -40,6 +40,7 @@ def fit(
     observe: Names | None = None,
     *,
     observe_change: Names | None = None,
+    observe_total: Names | None = None,
     params: Overrides = None,
     initial: Overrides = None,
     likelihood: str = "least-squares",
@@ -59,6 +60,7 @@ def fit(
     observe: the column that measures each state or output, as `{"I": "in_bed"}` or `"I=in_bed"`.
     observe_change: the same for counts per interval, which are the change in a state since the
         row before.
+    observe_total: the same for running totals, whose differences are fitted as such counts.
     params, initial: fixed values as for `solve`, and starting values of those that are free.
     likelihood: "least-squares", "weighted" (a variance for each column), "poisson" or
         "negative-binomial".
@@ -73,6 +75,7 @@ def fit(
     requests = read_free(free)
     levels = read_observed(observe, "observe")
     changes = read_observed(observe_change, "observe_change")
+    totals = read_observed(observe_total, "observe_total")
     starts = read_whole_number(starts, "starts", least=1)
     seed = read_whole_number(seed, "seed", least=0)
     refits = _read_refits(bootstrap)
@@ -81,7 +84,13 @@ def fit(
     space = read_parameter_space(module, requests, params, initial)
     time_options = TimeOptions(time, start_date, time_unit, day_first)
     observations = read_observations(
-        module, open_data(data), levels, changes, time_options, counts=family.is_for_counts
+        module,
+        open_data(data),
+        levels,
+        changes,
+        time_options,
+        counts=family.is_for_counts,
+        totals=totals,
     )
     _check_enough_data(observations, len(space.free), family)
 

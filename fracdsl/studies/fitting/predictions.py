@@ -11,7 +11,7 @@ from fracdsl.errors import FracError
 from fracdsl.simulation.running import Runner
 from fracdsl.solver.solution import Solution
 from fracdsl.studies.fitting.free_values import ParameterSpace
-from fracdsl.studies.fitting.observations import Series
+from fracdsl.studies.fitting.observed_columns import Series
 
 # A larger prediction counts as a failed solve, so that sums of squares cannot overflow.
 LARGEST_MEAN = 1e100

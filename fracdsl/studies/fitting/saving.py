@@ -17,7 +17,16 @@ from fracdsl.resources import MODELS
 from fracdsl.simulation.settings import settings_of
 
 _HEADER_PREFIX = "# fit: "
-_EARLIER_HEADER = re.compile(rf"\A(?:{_HEADER_PREFIX}.*\n)+\n?")
+# Only lines in the form that a fit writes, since a user's own comment may start in the same way.
+_EARLIER_HEADER = re.compile(
+    rf"""
+    ^{re.escape(_HEADER_PREFIX)} to[ ] .* ,[ ]RMSE[ ]\S+ \r?\n
+    (?: {re.escape(_HEADER_PREFIX)} \S+ [ ]is[ ]
+        (?:fitted|on[ ]a[ ]bound|weakly[ ]determined|not[ ]determined) (?:,[ ]95%.*)? \r?\n )*
+    (?:\r?\n)?
+    """,
+    re.MULTILINE | re.VERBOSE,
+)
 # A number is written with all its digits, so a value may differ by rounding and no more.
 _READ_BACK_RTOL = 1e-12
 

@@ -1,13 +1,15 @@
-"""Which column of the data is time, and what its numbers, years or dates are in model time.
+"""What the numbers, years, dates or periods in the data's column of time are in model time.
 
 Unless the user gives a unit, the model's time is taken to be in years if the column holds years or
-the model starts at a year, and otherwise in days.
+the model starts at a year, and otherwise in days. A row that names a period, such as a week or a
+month, lies at the end of it.
 """
 
 import datetime
 import math
-from collections.abc import Collection
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,15 +26,25 @@ from fracdsl.studies.fitting.calendar_time import (
     read_time_unit,
     with_day_first_advice,
 )
+from fracdsl.studies.fitting.time_columns import (
+    find_time_column,
+    find_year_and_part,
+    read_year_and_part,
+)
 from fracdsl.tables import AmbiguousDates, Table
 from fracdsl.tables.cells import as_text, quoted
-from fracdsl.tables.table import TIME_NAME
+from fracdsl.tables.period_columns import END_NAME, WEEK_NAME, YEAR_NAME
+from fracdsl.tables.periods import Period
+from fracdsl.tables.table import is_called_time
 
 _DAYS_IN_SHORTEST_MONTH = 28
 # Weekly dates that reach this many spans from the start suggest a model whose time is in weeks.
 _SPANS_TOO_FAR = 2
-# The headers that our reader and pandas give to a first column that has none.
-_BLANK_FIRST_HEADERS = ("column 1", "Unnamed: 0")
+# A model that starts at 2000 is not in calendar years if it runs for longer than this, or if its
+# start date lies further than this from the year 2000.
+_LONGEST_SPAN_IN_YEARS = 1000
+_FARTHEST_START_IN_YEARS = 50
+_SHORTER_UNIT_NAME = re.compile(r"(?<![a-z])(second|minute|hour|day|week|month)s?(?![a-z])", re.I)
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,9 @@ class TimeAxis:
     position: int  # of the column in the table
     times: Floats  # the model time of each row; NaN where a column of numbers has an empty cell
     meaning: str = ""  # of t, such as "days since 2020-03-01"; empty for the column's own numbers
+    period: str = ""  # such as "month", if each row names one; its time is then the period's end
+    period_starts: Floats | None = None
+    doubt_about_counts: str = ""  # a warning, if a row's count may begin at its time and not end
 
 
 class _Calendar(NamedTuple):
@@ -59,6 +74,15 @@ class _Calendar(NamedTuple):
     end: float  # NaN if the model has no time span, so that any comparison with it is false
     start_date: datetime.datetime | None
     unit: str | None
+
+    @property
+    def is_in_years(self) -> bool:
+        """Whether the model's times are calendar years, as in `time 2002 to 2052`."""
+        if not looks_like_year(self.start) or self.end - self.start > _LONGEST_SPAN_IN_YEARS:
+            return False
+        if self.start_date is None:
+            return True
+        return abs(self.start_date.year - self.start) <= _FARTHEST_START_IN_YEARS
 
 
 def read_time_axis(
@@ -71,13 +95,16 @@ def read_time_axis(
     start, end = span or (0.0, math.nan)
     start_date = read_start_date(options.start_date, options.day_first)
     calendar = _Calendar(start, end, start_date, read_time_unit(options.unit))
-    if options.column is None:
-        position = _find_time_column(table, taken, prefers_dates=start_date is not None)
-    else:
-        position = table.find(options.column)
+    position = None if options.column is None else table.find(options.column)
 
+    if start_date is not None or calendar.is_in_years:
+        pair = find_year_and_part(table, taken, chosen=position)
+        if pair is not None:
+            return _axis_of_periods(table, pair[1], calendar, read_year_and_part(table, *pair))
+    if position is None:
+        position = find_time_column(table, taken, prefers_dates=start_date is not None)
     if table.holds_dates(position):
-        return _axis_of_dates(table, position, calendar, options.day_first)
+        return _axis_of_date_column(table, position, calendar, options.day_first)
     return _axis_of_numbers(table, position, calendar)
 
 
@@ -87,64 +114,128 @@ def _axis_of_numbers(table: Table, position: int, calendar: _Calendar) -> TimeAx
     header = table.columns[position]
     times = np.array(table.numbers(position, allow_missing=True))
     known = times[~np.isnan(times)]
-    are_years = len(known) > 0 and looks_like_year(known.min()) and looks_like_year(known.max())
+    are_years = _are_years(known, header, calendar)
+    doubt = _doubt_about_years(known, header) if are_years else ""
 
     if are_years and start_date is not None:
         unit = unit or "year"
         units_per_year = DAYS_PER_UNIT["year"] / DAYS_PER_UNIT[unit]
         times = start + (times - decimal_year(start_date)) * units_per_year
-        return TimeAxis(position, times, _meaning_of_t(unit, start, start_date))
-    if are_years:
-        model_is_in_years = looks_like_year(start)
+        meaning = _meaning_of_t(unit, start, start_date)
+        return TimeAxis(position, times, meaning, doubt_about_counts=doubt)
+    if are_years and not calendar.is_in_years and not is_called_time(header):
+        message = (
+            f"{table.name}: {quoted(header)} seems to hold years, but the model's time starts "
+            f"at {start:g}. Say which year that is, as in --start-date {known.min():.0f}, "
+            "or name the column t if it is model time."
+        )
         span_reaches_them = known.min() <= end
-        header_says_model_time = header in ("t", "time")
-        if not (model_is_in_years or span_reaches_them or header_says_model_time):
-            raise DataError(
-                f"{table.name}: {quoted(header)} seems to hold years, but the model's time starts "
-                f"at {start:g}. Say which year that is, as in --start-date {known.min():.0f}, "
-                "or name the column t if it is model time."
-            )
+        if not span_reaches_them:
+            raise DataError(message)
+        warn(f"{message} For now it is taken as model time.")
 
     if start_date is not None or unit is not None:
         warn(
             f"{quoted(header)} is taken as model time. "
             "A start date and a time unit apply only to dates and years."
         )
-    elif len(known) > 0 and known.min() > end:
+    else:
+        _warn_if_after_span(known, header, calendar)
+    return TimeAxis(position, times, doubt_about_counts=doubt)
+
+
+def _are_years(numbers: Floats, header: str, calendar: _Calendar) -> bool:
+    """Whether the numbers are calendar years, and not such times as days 1500 to 2000."""
+    if len(numbers) == 0 or not (looks_like_year(numbers.min()) and looks_like_year(numbers.max())):
+        return False
+    if YEAR_NAME.search(header):
+        return True
+    if _SHORTER_UNIT_NAME.search(header):
+        return False
+    are_within_span = calendar.start <= numbers.min() <= calendar.end
+    return calendar.is_in_years or not (is_called_time(header) and are_within_span)
+
+
+def _doubt_about_years(years: Floats, header: str) -> str:
+    """A year is a number like any other time, so a count ends as its year begins."""
+    if is_called_time(header) or END_NAME.search(header) or (years % 1).any():
+        return ""
+    return (
+        f"a count in the row {years.max():.0f} is taken to end as that year begins. "
+        "If it has the cases of that year, add 1 to the years. "
+        'Name the column "year_end" once each row has the time at which its count ends.'
+    )
+
+
+def _warn_if_after_span(times: Floats, header: str, calendar: _Calendar) -> None:
+    if len(times) > 0 and times.min() > calendar.end:
         warn(
-            f"{quoted(header)} starts at {known.min():g}, "
-            f"after the model's time span, {start:g} to {end:g}"
+            f"{quoted(header)} starts at {times.min():g}, "
+            f"after the model's time span, {calendar.start:g} to {calendar.end:g}"
         )
-    return TimeAxis(position, times)
 
 
-def _axis_of_dates(
+def _axis_of_date_column(
     table: Table, position: int, calendar: _Calendar, day_first: bool | None
 ) -> TimeAxis:
-    """Dates are measured from the start date, which a model in calendar years does not need."""
     try:
         dates = table.dates(position, day_first=day_first)
     except AmbiguousDates as question:
         raise AmbiguousDates(with_day_first_advice(question)) from None
+    periods = table.periods(position, day_first=day_first)
+    if periods is not None:
+        return _axis_of_periods(table, position, calendar, periods)
 
+    axis = _axis_of_dates(table, position, calendar, dates)
+    header = table.columns[position]
+    if WEEK_NAME.search(header) and not END_NAME.search(header):
+        doubt = (
+            f"each date in {quoted(header)} is taken to end its week. "
+            'Name the column "week_start" if the dates begin their weeks, and else "week_end".'
+        )
+        return replace(axis, doubt_about_counts=doubt)
+    return axis
+
+
+def _axis_of_periods(
+    table: Table, position: int, calendar: _Calendar, periods: Sequence[Period]
+) -> TimeAxis:
+    starts = _axis_of_dates(table, position, calendar, [period.start for period in periods])
+    ends = _model_times([period.end for period in periods], calendar)
+    return replace(starts, times=ends, period=periods[0].kind, period_starts=starts.times)
+
+
+def _axis_of_dates(
+    table: Table, position: int, calendar: _Calendar, dates: Sequence[datetime.datetime]
+) -> TimeAxis:
+    """Dates are measured from the start date, which a model in calendar years does not need."""
     start, end, start_date, stated_unit = calendar
-    model_is_in_years = looks_like_year(start) and stated_unit in (None, "year")
-    if start_date is None and model_is_in_years:
-        years = np.array([decimal_year(date) for date in dates])
-        return TimeAxis(position, years, "calendar years")
-    if start_date is None:
+    unit = _unit_of_model(calendar)
+    if start_date is None and not (calendar.is_in_years and unit == "year"):
         raise UsageError(
             f"the times in {table.name} are dates, from {as_text(min(dates))}. "
             f"Give the date of the model's start time, t = {start:g}, "
             "with --start-date (in Python, start_date)."
         )
 
-    usual_unit = "year" if model_is_in_years else "day"
-    unit = stated_unit or usual_unit
-    times = start + np.array([elapsed(start_date, date, unit) for date in dates])
+    times = _model_times(dates, calendar)
+    if start_date is None:
+        _warn_if_after_span(times, table.columns[position], calendar)
+        return TimeAxis(position, times, "calendar years")
     if stated_unit is None and unit == "day":
         _check_days_are_plausible(times, start, end)
     return TimeAxis(position, times, _meaning_of_t(unit, start, start_date))
+
+
+def _unit_of_model(calendar: _Calendar) -> str:
+    return calendar.unit or ("year" if calendar.is_in_years else "day")
+
+
+def _model_times(dates: Sequence[datetime.datetime], calendar: _Calendar) -> Floats:
+    if calendar.start_date is None:
+        return np.array([decimal_year(date) for date in dates])
+    unit = _unit_of_model(calendar)
+    return calendar.start + np.array([elapsed(calendar.start_date, date, unit) for date in dates])
 
 
 def _check_days_are_plausible(times: Floats, start: float, end: float) -> None:
@@ -171,55 +262,3 @@ def _meaning_of_t(unit: str, start: float, start_date: datetime.datetime) -> str
     if start == 0:
         return f"{unit}s since {as_text(start_date)}"
     return f"{unit}s, with {start:g} on {as_text(start_date)}"
-
-
-def _find_time_column(table: Table, taken: Collection[int], *, prefers_dates: bool) -> int:
-    available = [position for position in range(len(table.columns)) if position not in taken]
-    candidates = _time_candidates(table, available, prefers_dates=prefers_dates)
-    if len(candidates) == 1:
-        return candidates[0]
-    # Among several, the first column wins if its values are all distinct.
-    if 0 in candidates and len(set(table.cells(0))) == len(table.rows):
-        return 0
-    if not candidates and 0 in available and _first_column_passes_for_time(table):
-        return 0
-
-    if candidates:
-        headers = listing(quoted(table.columns[position]) for position in candidates)
-        problem = f"any of {headers} may be the time"
-    else:
-        problem = "no column looks like the time"
-    raise DataError(f"{table.name}: {problem}. Name the column with --time (in Python, time).")
-
-
-def _time_candidates(table: Table, available: list[int], *, prefers_dates: bool) -> list[int]:
-    """The positions of the columns with the strongest claim to be time, from left to right."""
-    headers = table.columns
-    dated = [position for position in available if table.holds_dates(position)]
-    if prefers_dates and dated:
-        return dated
-
-    def is_t_or_time(position: int) -> bool:
-        return headers[position] == "t" or headers[position].lower() == "time"
-
-    def has_time_word(position: int) -> bool:
-        # Further right, a capital T is as likely a temperature or the treated compartment.
-        if headers[position] == "T":
-            return position == 0
-        return bool(TIME_NAME.fullmatch(headers[position]))
-
-    called_time = list(filter(is_t_or_time, available))
-    return called_time or sorted({*filter(has_time_word, available), *dated})
-
-
-def _first_column_passes_for_time(table: Table) -> bool:
-    """Whether the first column rises, and is not an unnamed column of row numbers."""
-    # The reader names the columns of a table without headers "column 1", "column 2", and so on.
-    table_has_headers = table.columns[1:2] != ("column 2",)
-    if table.columns[0] in _BLANK_FIRST_HEADERS and table_has_headers:
-        return False
-    try:
-        numbers = np.array(table.numbers(0, allow_missing=True))
-    except DataError:
-        return False
-    return bool((np.diff(numbers[~np.isnan(numbers)]) > 0).all())
