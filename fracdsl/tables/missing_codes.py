@@ -8,8 +8,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-# Runs of nines, eights or sevens, with variants such as -998 and -999.9. A positive code needs three
-# digits, since 99 is an everyday count.
+# Runs of nines, eights or sevens, with variants such as -998 and -999.9. A positive code needs
+# three digits, since 99 is an everyday count.
 _NEGATIVE_CODE = re.compile(r"-(9+[6-9]|88+|77+)(\.9+|\.25)?")
 _POSITIVE_CODE = re.compile(r"(99+[6-9]|888+|777+)(\.9+)?")
 # A code is evident if it is this many times as far from 0 as any other value on its side of 0.

@@ -1,4 +1,4 @@
-"""Columns whose headers show that they hold periods: `year_week`, `week_start`, `year` and `week`."""
+"""Columns of periods, known by their headers: `year_week`, `week_start`, `year` and `week`."""
 
 import re
 from collections.abc import Callable, Sequence

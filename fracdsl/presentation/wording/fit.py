@@ -84,6 +84,8 @@ def conclusions(fit: Fit) -> list[str]:
 
 def _order_test(aic: float, order_one: OrderOne) -> str:
     """A sentence on whether the fit, whose AIC is `aic`, is better than the fit at order 1."""
+    if order_one.no_verdict:
+        return f"There is no verdict on the order: {order_one.no_verdict}."
     if order_one.p_value < _SMALLEST_P_SHOWN:
         p_value = f"p < {_SMALLEST_P_SHOWN}"
     else:

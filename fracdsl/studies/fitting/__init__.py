@@ -2,11 +2,13 @@
 
 `driver.py` holds `fit`, and reads in the order of the work:
 
-    the input       arguments, free_values, observations, time_axis, calendar_time
+    the input       arguments, free_values, observations, observed_columns
+    its times       time_columns, time_axis, calendar_time
     the objective   predictions, sensitivities, likelihoods, objective
-    the estimate    estimation, which runs multistart, local_search, polishing and order_one
+    the estimate    estimation, which runs multistart, local_search, polishing, far_starts, order_one
     its precision   information, profiles, intervals, identifiability, bootstrap
-    the result      diagnostics, summary, results, curves, saving, rewriting
+    its checks      diagnostics, running_totals, verdict
+    the result      summary, results, curves, saving, rewriting
 
 These words and symbols mean the same in every module:
 

@@ -26,6 +26,7 @@ _RANDOM_STREAM = 1
 _DEVIANCE_TOLERANCE = 1e-4
 _BASE_STEPS = 60
 _STEPS_PER_VALUE = 20
+_LEAST_ERROR_SHARE = 1e-3  # of the error without a bootstrap; with less, the refits were stuck
 _GREATEST_LEVERAGE = 0.99  # so that no residual is inflated more than tenfold
 
 
@@ -88,7 +89,8 @@ def bootstrap_estimates(estimation: Estimation, replicates: Floats) -> dict[str,
     """The estimates with the standard errors and intervals of the replicates.
 
     A value without a standard error, such as one that is undetermined or on a bound, keeps its
-    profile interval. Refits from a single start say nothing of such a value.
+    profile interval. Refits from a single start say nothing of such a value. Nor do refits
+    that never left the estimate, as on exact data.
     """
     # The expansion: cut off the normal tail beyond Student's t, in place of 2.5%.
     critical_t = estimation.objective.likelihood.critical_t(estimation.information.rank)
@@ -99,7 +101,8 @@ def bootstrap_estimates(estimation: Estimation, replicates: Floats) -> dict[str,
 
     estimates = {}
     for position, (name, estimate) in enumerate(estimation.estimates.items()):
-        if estimate.stderr is not None:
+        has_moved = errors[position] > _LEAST_ERROR_SHARE * (estimate.stderr or 0)
+        if estimate.stderr is not None and has_moved and lows[position] < highs[position]:
             interval = (lows[position], highs[position])
             estimate = replace(estimate, stderr=errors[position], interval=interval)
         estimates[name] = estimate

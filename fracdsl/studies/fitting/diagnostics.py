@@ -6,15 +6,18 @@ many observations the slightest departure is significant.
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from fracdsl.arrays import Floats
+from fracdsl.studies.fitting.estimation import Estimation
 from fracdsl.studies.fitting.likelihoods import LeastSquares, Poisson
 from fracdsl.studies.fitting.objective import Objective, Point
 from fracdsl.studies.fitting.observations import Observations
 from fracdsl.studies.fitting.observed_columns import Series
+from fracdsl.studies.fitting.running_totals import is_running_total
 from fracdsl.tables.cells import quoted
 
 # The level of each test. It is low since a fit runs several, and should seldom get a false note.
@@ -26,6 +29,7 @@ _LEAST_VARIANCE_RATIO = 2.0  # between series
 _LEAST_OVERDISPERSION = 1.3  # the variance, over that of Poisson counts
 _WORSE_THAN_CONSTANT = 1.2  # the residual sum of squares, over that about the data's average
 
+_GREATEST_AUTOCORRELATION = 0.99  # the correction of its bias must not take it to 1
 _FEWEST_FOR_PATTERN = 8  # observations in a series
 # Residuals below this share of the data are the solver's error, whose patterns mean nothing.
 _EXACT_FIT = 1e-6
@@ -34,10 +38,26 @@ _IMPOSSIBLE_MEAN = 1e-4  # with this mean, a count above 0 has about this probab
 _LEAST_PEARSON_MEAN = 1  # where less is expected, a single count would dominate the statistic
 
 
-def diagnostic_notes(
-    objective: Objective, observations: Observations, best: Point, rank: int
-) -> list[str]:
-    """A note for the user on each check that the best fit fails."""
+@dataclass(frozen=True)
+class SeriesDiagnosis:
+    column: str
+    is_running_total: bool = False  # and yet fitted as it stands
+    is_worse_than_constant: bool = False
+    correlation: float = 0.0  # of neighbouring errors; 0 if it is too small to matter
+    is_plainly_correlated: bool = False
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    notes: tuple[str, ...]  # for the user, one on each check that the best fit fails
+    series: tuple[SeriesDiagnosis, ...]
+    overdispersion: float  # the variance over that of Poisson counts; 1 if that is not assumed
+
+
+def diagnose(estimation: Estimation, observations: Observations) -> Diagnosis:
+    objective = estimation.objective
+    best = estimation.best
+    rank = estimation.information.rank
     likelihood = objective.likelihood
     means = observations.split(best.mean)
     residuals = observations.split(likelihood.residuals(best.mean, best.dispersion).values)
@@ -47,18 +67,29 @@ def diagnostic_notes(
     bias = rank / len(best.mean)
 
     notes = [*_check_solution(objective, best), *_check_estimates(objective, best)]
+    findings = []
     for series, mean, own_residuals in zip(observations.series, means, residuals, strict=True):
         if likelihood.is_for_counts:
             notes += _check_counts(series, mean)
+        found = SeriesDiagnosis(series.column)
         if not is_exact:
-            notes += _check_residuals(
-                series, mean, own_residuals, bias, counts=likelihood.is_for_counts
-            )
+            is_total = is_running_total(estimation, series, mean)
+            found = _diagnose_series(series, mean, own_residuals, bias, is_total=is_total)
+            notes += _notes_on_series(found, mean, own_residuals, counts=likelihood.is_for_counts)
+        findings.append(found)
+
+    overdispersion = 1.0
     if type(likelihood) is Poisson:
-        notes += _check_overdispersion(likelihood.observed, best.mean, rank)
+        overdispersion = _overdispersion(likelihood.observed, best.mean, rank)
+    if overdispersion > 1:
+        notes.append(
+            f"The data have {overdispersion:.3g} times the variance of Poisson counts, so the "
+            "intervals are too narrow, and any p-value is too small. "
+            "Use --likelihood negative-binomial."
+        )
     if type(likelihood) is LeastSquares and len(observations.series) > 1 and not is_exact:
         notes += _check_equal_variances(observations.series, residuals)
-    return notes
+    return Diagnosis(tuple(notes), tuple(findings), overdispersion)
 
 
 def _check_solution(objective: Objective, best: Point) -> Iterator[str]:
@@ -100,51 +131,64 @@ def _check_counts(series: Series, mean: Floats) -> Iterator[str]:
         )
 
 
-def _check_residuals(
-    series: Series, mean: Floats, residuals: Floats, bias: float, *, counts: bool
-) -> Iterator[str]:
+def _diagnose_series(
+    series: Series, mean: Floats, residuals: Floats, bias: float, *, is_total: bool
+) -> SeriesDiagnosis:
+    """Test the residuals for a positive autocorrelation at lag 1.
+
+    For independent errors, the autocorrelation is about normal with variance 1/n.
+    """
     if len(residuals) < _FEWEST_FOR_PATTERN or not residuals.any():
-        return
-    if _is_worse_than_constant(series.values, mean):
+        return SeriesDiagnosis(series.column, is_total)
+    measured = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
+    corrected = min(measured + bias, _GREATEST_AUTOCORRELATION)
+    critical = -special.ndtri(_SIGNIFICANCE) / math.sqrt(len(residuals)) - bias
+    return SeriesDiagnosis(
+        series.column,
+        is_total,
+        is_worse_than_constant(series.values, mean),
+        correlation=corrected if corrected > _LEAST_AUTOCORRELATION else 0.0,
+        is_plainly_correlated=measured > max(_LEAST_AUTOCORRELATION, critical),
+    )
+
+
+def _notes_on_series(
+    found: SeriesDiagnosis, mean: Floats, residuals: Floats, *, counts: bool
+) -> Iterator[str]:
+    """The note on the gravest finding. Any other pattern in the residuals follows from that one."""
+    column = quoted(found.column)
+    if found.is_running_total:
         yield (
-            f"The model follows {quoted(series.column)} less well than a constant would. "
+            f"{column} looks like a running total (cumulative counts). Each value then repeats the "
+            "errors of all before it, so the intervals are too narrow, and any p-value is too "
+            "small. Fit its differences, with --observe-total (in Python, observe_total)."
+        )
+        return
+    if found.is_worse_than_constant:
+        yield (
+            f"The model follows {column} less well than a constant would. "
             "Check the times, the units and the values that are not free."
         )
-        return  # any pattern in the residuals is then beside the point
-    yield from _check_autocorrelation(series, residuals, bias)
-    if not counts and _variance_grows_with_mean(mean, residuals):
+        return
+    if found.is_plainly_correlated:
         yield (
-            f"The scatter of {quoted(series.column)} grows with its size, which least squares does "
+            f"Neighbouring residuals of {column} are alike (correlation {found.correlation:.2f}), "
+            "so the model misses a pattern. The intervals are too narrow, and any p-value is too "
+            "small."
+        )
+    has_enough = len(residuals) >= _FEWEST_FOR_PATTERN
+    if has_enough and not counts and _variance_grows_with_mean(mean, residuals):
+        yield (
+            f"The scatter of {column} grows with its size, which least squares does "
             "not allow for. For counts, use --likelihood negative-binomial; otherwise --bootstrap "
             "gives better intervals."
         )
 
 
-def _is_worse_than_constant(observed: Floats, mean: Floats) -> bool:
+def is_worse_than_constant(observed: Floats, mean: Floats) -> bool:
     residual_squares = np.sum((observed - mean) ** 2)
     total_squares = np.sum((observed - observed.mean()) ** 2)
     return bool(total_squares > 0 and residual_squares > _WORSE_THAN_CONSTANT * total_squares)
-
-
-def _check_autocorrelation(series: Series, residuals: Floats, bias: float) -> Iterator[str]:
-    """Test the residuals for a positive autocorrelation at lag 1.
-
-    For independent errors, the autocorrelation is about normal with variance 1/n.
-    """
-    correlation = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
-    critical = -special.ndtri(_SIGNIFICANCE) / math.sqrt(len(residuals)) - bias
-    if correlation > max(_LEAST_AUTOCORRELATION, critical):
-        note = (
-            f"Neighbouring residuals of {quoted(series.column)} are alike (correlation "
-            f"{correlation:.2f}), so the model misses a pattern. The intervals are too narrow, "
-            "and any p-value is too small."
-        )
-        may_be_cumulative = series.since is None and (np.diff(series.values) >= 0).all()
-        if may_be_cumulative:
-            note += (
-                " If these are running totals, fit the counts per interval with --observe-change."
-            )
-        yield note
 
 
 def _variance_grows_with_mean(mean: Floats, residuals: Floats) -> bool:
@@ -156,20 +200,16 @@ def _variance_grows_with_mean(mean: Floats, residuals: Floats) -> bool:
     return bool(squares[-half:].sum() > threshold * squares[:half].sum())
 
 
-def _check_overdispersion(observed: Floats, mean: Floats, rank: int) -> Iterator[str]:
-    """Pearson's statistic Σ (y - μ)²/μ, against the χ² distribution."""
+def _overdispersion(observed: Floats, mean: Floats, rank: int) -> float:
+    """Pearson's Σ (y - μ)²/μ per degree of freedom, or 1 if the χ² distribution explains it."""
     usable = mean >= _LEAST_PEARSON_MEAN
     freedom = int(usable.sum()) - rank
     if freedom <= 0:
-        return
+        return 1.0
     statistic = float(np.sum((observed - mean)[usable] ** 2 / mean[usable]))
     critical = special.chdtri(freedom, _SIGNIFICANCE)
-    if statistic > max(critical, _LEAST_OVERDISPERSION * freedom):
-        yield (
-            f"The data have {statistic / freedom:.3g} times the variance of Poisson counts, so the "
-            "intervals are too narrow, and any p-value is too small. "
-            "Use --likelihood negative-binomial."
-        )
+    is_plain = statistic > max(critical, _LEAST_OVERDISPERSION * freedom)
+    return statistic / freedom if is_plain else 1.0
 
 
 def _check_equal_variances(series: Sequence[Series], residuals: Sequence[Floats]) -> Iterator[str]:

@@ -14,6 +14,7 @@ from fracdsl.names import counted, listing
 from fracdsl.simulation.settings import Overrides
 from fracdsl.studies.fitting.arguments import read_free, read_observed
 from fracdsl.studies.fitting.bootstrap import bootstrap_replicates
+from fracdsl.studies.fitting.diagnostics import Diagnosis, diagnose
 from fracdsl.studies.fitting.estimation import Estimation, Estimator, Progress
 from fracdsl.studies.fitting.free_values import ParameterSpace, read_parameter_space
 from fracdsl.studies.fitting.likelihoods import Likelihood, WeightedLeastSquares, likelihood_named
@@ -99,8 +100,9 @@ def fit(
     estimation = Estimator(fine, starts, seed, _progress).run(objective)
     replicates = bootstrap_replicates(estimation, refits, seed, _progress) if refits else None
 
-    result = summarise(estimation, observations, source, replicates, refits)
-    _warn_if_unreliable(estimation)
+    diagnosis = diagnose(estimation, observations)
+    result = summarise(estimation, observations, diagnosis, source, replicates, refits)
+    _warn_if_unreliable(estimation, diagnosis)
     return result
 
 
@@ -156,8 +158,14 @@ def _objective(
     )
 
 
-def _warn_if_unreliable(estimation: Estimation) -> None:
-    """Warn of an unsettled search or undetermined values: a script may never print the notes."""
+def _warn_if_unreliable(estimation: Estimation, diagnosis: Diagnosis) -> None:
+    """Warn of what makes the estimates themselves unfit for use: a script may print no notes."""
+    for series in diagnosis.series:
+        if series.is_running_total:
+            warn(
+                f"{quoted(series.column)} looks like cumulative counts. "
+                "If so, fit it with --observe-total (in Python, observe_total)."
+            )
     if not estimation.best.converged:
         warn(
             "the search had not settled when it stopped, so a better fit may exist. "

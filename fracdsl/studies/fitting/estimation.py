@@ -9,11 +9,12 @@ import numpy as np
 
 from fracdsl.arrays import Floats
 from fracdsl.errors import FracError
+from fracdsl.studies.fitting.far_starts import other_starts, sizes_of_estimate
 from fracdsl.studies.fitting.identifiability import assess_estimates
 from fracdsl.studies.fitting.information import Information, fisher_information
 from fracdsl.studies.fitting.intervals import find_intervals
 from fracdsl.studies.fitting.multistart import multistart
-from fracdsl.studies.fitting.objective import DEVIANCE_TIE, Objective, Point, by_deviance
+from fracdsl.studies.fitting.objective import Objective, Point, by_deviance
 from fracdsl.studies.fitting.order_one import held_at_order_one
 from fracdsl.studies.fitting.polishing import polish
 from fracdsl.studies.fitting.predictions import Predictor
@@ -28,6 +29,7 @@ _AT_ZERO_SHARE = 1e-6
 # How often a profile may replace the estimate by a better one. Along a valley that falls for ever,
 # the replacements would never end.
 _MOST_IMPROVEMENTS = 5
+_MOST_RESTARTS = 3  # of the whole search, from starts of another size
 
 
 class NullFit(NamedTuple):
@@ -59,6 +61,7 @@ class Estimator:
         The fit at order 1 comes before the intervals, since it may prove to be the best fit.
         """
         optima = self._search(objective, objective.space.start, "starts")
+        objective, optima = self._leave_plateaus(objective, optima, "starts of other sizes")
         if not optima:
             raise FracError(
                 "the model cannot be solved at the starting values, nor at others that were "
@@ -75,8 +78,36 @@ class Estimator:
         report = partial(self.progress, things)
         optima = multistart(objective, start, self.starts, self.seed, report)
         if optima:
-            optima[0] = polish(objective, self.fine, optima[0])
+            optima[0] = self._polished(objective, optima[0])
         return optima
+
+    def _polished(self, objective: Objective, point: Point) -> Point:
+        return polish(objective, self._fine_for(objective), point)
+
+    def _fine_for(self, objective: Objective) -> Predictor:
+        return self.fine.starting_at(objective.space.start)
+
+    def _leave_plateaus(
+        self, objective: Objective, optima: list[Point], things: str
+    ) -> tuple[Objective, list[Point]]:
+        """Search again from starts of the right size, for as long as that clearly gains."""
+        for _ in range(_MOST_RESTARTS):
+            for start in other_starts(objective, optima[0] if optima else None):
+                moved = objective.starting_at(start)
+                others = self._search(moved, start, things)
+                least_gain = objective.likelihood.critical_rise(rank=len(start))
+                if others and (not optima or others[0].deviance < optima[0].deviance - least_gain):
+                    objective, optima = moved, others
+                    break
+            else:
+                break
+        if not optima:
+            return objective, optima
+        sizes = sizes_of_estimate(objective, optima[0])
+        if np.array_equal(sizes, objective.space.start):
+            return objective, optima
+        objective = objective.starting_at(sizes)
+        return objective, [self._polished(objective, optima[0]), *optima[1:]]
 
     def _allow_changes_of_sign(
         self, objective: Objective, optima: list[Point]
@@ -119,15 +150,16 @@ class Estimator:
         optima += multistart(held, objective.space.start, starts=1, seed=self.seed)
         if not optima:
             return None
-        return NullFit(held, polish(held, self.fine, min(optima, key=by_deviance)))
+        polished = self._polished(held, min(optima, key=by_deviance))
+        held, optima = self._leave_plateaus(held, [polished], "starts of other sizes at order 1")
+        return NullFit(held, optima[0])
 
     def _with_null_fit(self, objective: Objective, optima: list[Point], null: Point) -> list[Point]:
         """Add the fit at order 1 to the optima, since the null model is nested in the full one."""
-        # Bounds that exclude order 1 break the nesting: `at` clips the point, which fits worse.
-        if objective.at(null.x).deviance > null.deviance + DEVIANCE_TIE:
+        if not objective.allows(null.x):  # bounds that exclude order 1 break the nesting
             return optima
         if null.deviance < optima[0].deviance:
-            return [polish(objective, self.fine, objective.at(null.x)), *optima, null]
+            return [self._polished(objective, objective.at(null.x)), *optima, null]
         return [*optima, null]
 
     def _with_intervals(
@@ -138,7 +170,7 @@ class Estimator:
         best = optima[0]
         improvements = 0
         while True:
-            information = fisher_information(objective, self.fine, best)
+            information = fisher_information(objective, self._fine_for(objective), best)
             may_improve = improvements < _MOST_IMPROVEMENTS
             try:
                 intervals = find_intervals(
@@ -146,7 +178,7 @@ class Estimator:
                 )
             except BetterFit as better:
                 optima = [*optima, best]
-                best = polish(objective, self.fine, better.point)
+                best = self._polished(objective, better.point)
                 improvements += 1
             else:
                 estimates = assess_estimates(objective, best, information, intervals)

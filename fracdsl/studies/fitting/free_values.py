@@ -74,6 +74,12 @@ class ParameterSpace:
     def has_free_order(self) -> bool:
         return any(value.sets_order for value in self.free)
 
+    def starting_at(self, x: Floats) -> "ParameterSpace":
+        """The same space with other starts, and so other typical sizes. A 0 changes nothing."""
+        starts = zip(self.free, x.tolist(), strict=True)
+        free = tuple(replace(value, start=start or value.start) for value, start in starts)
+        return replace(self, free=free)
+
     def model_values(self, x: Floats) -> ModelValues:
         """The caller's values with x put in for the free ones."""
         params = dict(self.given.params)

@@ -27,6 +27,10 @@ _WEAK_WIDTH_OF_ORDER = 0.5
 # that the interval implies. Beyond them, bounds or a curved valley make the information misleading.
 _LEAST_ERROR_RATIO = 0.5
 _GREATEST_ERROR_RATIO = 2.5
+# An interval has collapsed if it is narrower than these shares of its ends, or of the standard
+# error from the Fisher information.
+_ROUNDING_SHARE = 1e-14
+_COLLAPSED_SHARE = 1e-3
 
 
 def assess_estimates(
@@ -39,15 +43,27 @@ def assess_estimates(
     estimates = {}
     for position, free in enumerate(objective.free):
         value = float(best.x[position])
-        if position in intervals:
-            interval = intervals[position]
-            error = _standard_error(objective, information, position, interval)
-            bounds = (float(objective.low[position]), float(objective.high[position]))
-            estimates[free.name] = _assess(free, value, error, interval, bounds)
-        else:
+        bounds = (float(objective.low[position]), float(objective.high[position]))
+        interval = intervals.get(position)
+        if interval is None:
             reason = _why_unidentifiable(objective, best, information, position)
             estimates[free.name] = Estimate(value, None, None, "undetermined", reason)
+        elif _has_collapsed(interval, bounds, float(information.standard_errors[position])):
+            reason = "the fit jumps when it changes, so its precision cannot be measured"
+            estimates[free.name] = Estimate(value, None, None, "undetermined", reason)
+        else:
+            error = _standard_error(objective, information, position, interval)
+            estimates[free.name] = _assess(free, value, error, interval, bounds)
     return estimates
+
+
+def _has_collapsed(interval: Interval, bounds: tuple[float, float], error: float) -> bool:
+    """Whether the interval is as good as a point, which shows a rough deviance and no precision."""
+    if interval.low in bounds or interval.high in bounds:
+        return False  # a bound can cut an interval to any width, and an open one is no point
+    width = interval.high - interval.low
+    rounding = _ROUNDING_SHARE * min(abs(interval.low), abs(interval.high))
+    return width <= max(rounding, _COLLAPSED_SHARE * error)
 
 
 def _why_unidentifiable(

@@ -74,8 +74,15 @@ class Objective:
         high[positions] = values
         return replace(self, low=low, high=high)
 
+    def starting_at(self, x: Floats) -> Self:
+        """A copy whose free values start at x, and take their typical sizes from it."""
+        return replace(self, predictor=self.predictor.starting_at(x))
+
     def is_on_bound(self, x: Floats) -> Booleans:
         return (x <= self.low) | (x >= self.high)
+
+    def allows(self, x: Floats) -> bool:
+        return bool(((self.low <= x) & (x <= self.high)).all())
 
     def at(self, x: Floats) -> Point:
         """Solve the model at the nearest point within the bounds."""

@@ -1,5 +1,6 @@
 """One observed column as a series: which of its rows are fitted, and over which intervals."""
 
+import bisect
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from fracdsl.arrays import Floats, Integers
 from fracdsl.errors import DataError, warn
 from fracdsl.names import listing
-from fracdsl.studies.fitting.running_totals import longest_rising_run
 from fracdsl.studies.fitting.time_axis import TimeAxis
 from fracdsl.tables import Table
 from fracdsl.tables.cells import quoted
@@ -22,6 +22,9 @@ _REGULAR_SHARE = 0.75
 _MOST_ROWS_LISTED = 5
 # Totals that fall in more than this share of their rows are something else, such as counts.
 _MOST_FALLING_SHARE = 0.25
+# A first total is no single count if it is over this factor times each of so many counts after it.
+_LARGER_COUNT_FACTOR = 2
+_COUNTS_COMPARED = 3
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ class Column:
 
         times = self._axis.times[rows]
         totals = self._values[rows]
-        if not has_earlier_total and self._first_total_is_one_interval(rows):
+        if not has_earlier_total and self._first_total_counts_from_start(rows):
             times = np.insert(times, 0, self._start)
             totals = np.insert(totals, 0, 0.0)
         if len(times) < 2:
@@ -120,15 +123,21 @@ class Column:
         changes = np.diff(totals)
         return Series(name, self._header, times[1:], changes, times[:-1], is_from_totals=True)
 
-    def _first_total_is_one_interval(self, rows: Integers) -> bool:
-        """Whether the first row is at most one interval after the start, and so counts from it."""
+    def _first_total_counts_from_start(self, rows: Integers) -> bool:
+        """Whether the first total passes for the count of one interval since the model's start.
+
+        Otherwise it may hold earlier cases, and serves only as the base of the next difference.
+        """
         times = self._axis.times[rows]
+        totals = self._values[rows]
         longest = np.diff(times).max(initial=0.0)
-        return bool(times[0] - self._start <= _SAME_LENGTH_FACTOR * longest)
+        next_counts = np.diff(totals)[:_COUNTS_COMPARED]
+        is_one_interval = times[0] - self._start <= _SAME_LENGTH_FACTOR * longest
+        return bool(is_one_interval and totals[0] <= _LARGER_COUNT_FACTOR * next_counts.max())
 
     def _without_falls(self, rows: Integers) -> Integers:
         """The most rows whose totals never fall. The intervals around the others are joined."""
-        kept = rows[longest_rising_run(self._values[rows])]
+        kept = rows[_longest_rising_run(self._values[rows])]
         falls = np.flatnonzero(np.diff(self._values[rows]) < 0)
         if len(falls) > max(1, _MOST_FALLING_SHARE * len(rows)):
             raise DataError(
@@ -211,6 +220,23 @@ class Column:
         noun = "row" if len(rows) == 1 else "rows"
         numbers = listing((str(self._table.rows[row]) for row in sorted(rows)), _MOST_ROWS_LISTED)
         warn(f"{self._table.name}: left out {quoted(self._header)} in {noun} {numbers}, {reason}")
+
+
+def _longest_rising_run(values: Floats) -> Integers:
+    """The indices of a longest subsequence that never falls, by patience sorting.
+
+    It works from the end, so that of a row and a lower one after it, the lower is left out.
+    """
+    heads: list[int] = []  # for each length, the index with the highest value that starts a run
+    successor = {}
+    for index in reversed(range(len(values))):
+        length = bisect.bisect_right(heads, -values[index], key=lambda head: -values[head])
+        successor[index] = heads[length - 1] if length else -1
+        heads[length : length + 1] = [index]
+    run = [heads[-1]]
+    while successor[run[-1]] >= 0:
+        run.append(successor[run[-1]])
+    return np.array(run)
 
 
 def _interval_starts(table: Table, axis: TimeAxis, start: float) -> Floats:

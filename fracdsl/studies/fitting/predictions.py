@@ -1,5 +1,6 @@
 """The mean function of a fit: solve the model at x, and read off its value for each observation."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -64,6 +65,12 @@ class Predictor:
 
         self._series_offsets = np.cumsum([0, *lengths[:-1]])
         self.largest_observed = np.array([np.abs(one.values).max(initial=0.0) for one in series])
+
+    def starting_at(self, x: Floats) -> "Predictor":
+        """The same predictor, for free values that start at x."""
+        moved = copy.copy(self)
+        moved.space = self.space.starting_at(x)
+        return moved
 
     def solve(self, x: Floats) -> Solution:
         """The solution at x. Raises `FracError` if the solve fails or takes too much work."""

@@ -44,13 +44,18 @@ class Estimate:
 
 @dataclass(frozen=True)
 class OrderOne:
-    """The same fit with the free orders held at 1, and the likelihood-ratio test against it."""
+    """The same fit with the free orders held at 1, and the likelihood-ratio test against it.
+
+    `no_verdict` is empty, or says why the test does not hold. Then `p_value` means nothing, and
+    `free_order_supported` is false without being evidence for order 1.
+    """
 
     values: Mapping[str, float]
     rmse: float
     aic: float
     p_value: float
     free_order_supported: bool
+    no_verdict: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,19 @@
-"""Running totals: telling them from levels, and finding the rows that break their rise.
+"""Running totals: recognising one that was given as levels, or as counts per interval.
 
 Each running total repeats the errors of all before it. Fitted as levels with independent errors,
 totals give intervals that are far too narrow, and often an order that is not there.
 """
 
-import bisect
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from fracdsl.arrays import Floats, Integers
+from fracdsl.arrays import Floats
+from fracdsl.studies.fitting.estimation import Estimation
+from fracdsl.studies.fitting.free_values import start_time
+from fracdsl.studies.fitting.observed_columns import Series
+from fracdsl.studies.fitting.predictions import ROUGH, Predictor
 
 _TOTAL_NAME = re.compile(r"(?<![a-z])(a?cum|kum|tot|running|gesamt)|to[ _]date", re.IGNORECASE)
 _FEWEST_VALUES = 4
@@ -19,13 +23,55 @@ _MOST_FALLING_STEPS = 0.15
 _MOST_FALL = 0.1
 # A predicted increment counts as at least this share of the average one, so that none has no error.
 _LEAST_INCREMENT = 0.01
+# To see whether a quantity ever falls, the model is solved for this many times the data's span.
+_SPANS_AHEAD = 10
+_TIMES_AHEAD = 100
+_LEAST_FALL = 0.01  # of the quantity's range; less may be the solver's error
 
 
-def is_called_total(header: str) -> bool:
-    return _TOTAL_NAME.search(header) is not None
+def is_running_total(estimation: Estimation, series: Series, mean: Floats) -> bool:
+    """Whether a series is a running total, though it was not fitted as one. `mean` is its fit.
+
+    Rising values may also be levels, such as the infected early in an outbreak. So it takes a
+    second sign: the header, counts of something that only accumulates, or errors that add up.
+    """
+    if series.is_from_totals or not _rises_like_a_total(series.values):
+        return False
+    if _TOTAL_NAME.search(series.column):
+        return True
+    if series.since is not None:
+        return _has_levelled_off(series.values) and _falls(mean)
+    if not _only_accumulates(estimation, series):
+        return False
+    are_counts = (series.values == series.values.round()).all()
+    return bool(are_counts) or _errors_accumulate(series.values, mean)
 
 
-def rises_like_a_total(values: Floats) -> bool:
+def _has_levelled_off(values: Floats) -> bool:
+    steps = np.diff(values)
+    return bool(steps[-1] < steps.max() / 2)
+
+
+def _falls(values: Floats) -> bool:
+    falls = np.maximum.accumulate(values) - values
+    return bool(falls.max() > _LEAST_FALL * np.ptp(values))
+
+
+def _only_accumulates(estimation: Estimation, series: Series) -> bool:
+    """Whether the model's quantity goes on without falling, far beyond the data.
+
+    The fit at order 1 is asked if there is one: below that order, even a counter drifts back.
+    """
+    space = estimation.objective.space
+    x = (estimation.order_one or estimation).best.x
+    start = start_time(space.module)
+    end = start + _SPANS_AHEAD * (series.times[-1] - start)
+    ahead = replace(series, times=np.linspace(start, end, _TIMES_AHEAD))
+    values = Predictor(space, [ahead], ROUGH).mean(x)
+    return values is None or not _falls(values)  # unchecked growth ends in a failed solve
+
+
+def _rises_like_a_total(values: Floats) -> bool:
     """Whether values, in the order of time, rise with no more than a few small corrections."""
     if len(values) < _FEWEST_VALUES:
         return False
@@ -35,7 +81,7 @@ def rises_like_a_total(values: Floats) -> bool:
     return bool(are_few and -falls.sum() < _MOST_FALL * steps.sum())
 
 
-def errors_accumulate(values: Floats, mean: Floats) -> bool:
+def _errors_accumulate(values: Floats, mean: Floats) -> bool:
     """Whether the residuals are likelier as sums of independent errors than as independent ones.
 
     Each side takes the likeliest of normal errors whose variance is constant, or grows with the
@@ -58,20 +104,3 @@ def _least_deviance(errors: Floats, predicted: Floats) -> float:
         for variances in (sizes**0, sizes, sizes**2)
     ]
     return float(min(deviances))
-
-
-def longest_rising_run(values: Floats) -> Integers:
-    """The indices of a longest subsequence that never falls, by patience sorting.
-
-    It works from the end, so that of a row and a lower one after it, the lower is left out.
-    """
-    heads: list[int] = []  # for each length, the index with the highest value that starts a run
-    successor = {}
-    for index in reversed(range(len(values))):
-        length = bisect.bisect_right(heads, -values[index], key=lambda head: -values[head])
-        successor[index] = heads[length - 1] if length else -1
-        heads[length : length + 1] = [index]
-    run = [heads[-1]]
-    while successor[run[-1]] >= 0:
-        run.append(successor[run[-1]])
-    return np.array(run)

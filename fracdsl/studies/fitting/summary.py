@@ -5,19 +5,19 @@ import numpy as np
 from fracdsl.arrays import Floats
 from fracdsl.studies.fitting.bootstrap import bootstrap_estimates
 from fracdsl.studies.fitting.curves import Curves
-from fracdsl.studies.fitting.diagnostics import diagnostic_notes
+from fracdsl.studies.fitting.diagnostics import Diagnosis
 from fracdsl.studies.fitting.estimation import Estimation, NullFit
 from fracdsl.studies.fitting.objective import Objective, Point
 from fracdsl.studies.fitting.observations import Observations
 from fracdsl.studies.fitting.results import Fit, OrderOne, SeriesFit
 from fracdsl.studies.fitting.saving import SourceModel
-
-_SIGNIFICANCE = 0.05  # of the test of the order, to match the 95% intervals
+from fracdsl.studies.fitting.verdict import verdict_on_order
 
 
 def summarise(
     estimation: Estimation,
     observations: Observations,
+    diagnosis: Diagnosis,
     source: SourceModel | None,
     replicates: Floats | None,
     refits: int,
@@ -46,8 +46,8 @@ def summarise(
         likelihood=objective.likelihood.name,
         bootstrap=converged_refits,
         series=_series_fits(estimation, observations),
-        order_one=None if null is None else _test_against_order_one(estimation, null),
-        notes=_notes(estimation, observations, refits, converged_refits),
+        order_one=None if null is None else _comparison_with_order_one(estimation, null, diagnosis),
+        notes=_notes(estimation, diagnosis, refits, converged_refits),
         params=params,
         initial=initial,
         _curves=Curves(objective, observations, best, estimation.information, x_at_order_one),
@@ -79,27 +79,26 @@ def _series_fits(estimation: Estimation, observations: Observations) -> tuple[Se
     return tuple(fits)
 
 
-def _test_against_order_one(estimation: Estimation, null: NullFit) -> OrderOne:
-    """The likelihood-ratio test, with a constraint for each value that the null fit holds."""
-    objective = estimation.objective
-    constraints = len(objective.varying) - len(null.objective.varying)
-    rise = null.best.deviance - estimation.best.deviance
-    p_value = objective.likelihood.p_value(rise, estimation.information.rank, constraints)
-    names = [value.name for value in objective.free]
+def _comparison_with_order_one(
+    estimation: Estimation, null: NullFit, diagnosis: Diagnosis
+) -> OrderOne:
+    verdict = verdict_on_order(estimation, null, diagnosis)
+    names = [value.name for value in estimation.objective.free]
     return OrderOne(
         values=dict(zip(names, null.best.x.tolist(), strict=True)),
-        rmse=_rmse(null.best.mean, objective.likelihood.observed),
+        rmse=_rmse(null.best.mean, null.objective.likelihood.observed),
         aic=_aic(null.objective, null.best),
-        p_value=p_value,
-        free_order_supported=p_value < _SIGNIFICANCE,
+        p_value=verdict.p_value,
+        free_order_supported=verdict.is_supported,
+        no_verdict=verdict.why_none,
     )
 
 
 def _notes(
-    estimation: Estimation, observations: Observations, refits: int, converged_refits: int
+    estimation: Estimation, diagnosis: Diagnosis, refits: int, converged_refits: int
 ) -> tuple[str, ...]:
     objective = estimation.objective
-    notes = diagnostic_notes(objective, observations, estimation.best, estimation.information.rank)
+    notes = list(diagnosis.notes)
     if converged_refits < refits:
         notes.append(
             f"{refits - converged_refits} of {refits} bootstrap fits did not converge, "

@@ -1,0 +1,130 @@
+"""A better start for a search that began orders of magnitude away from the estimate.
+
+Far from the estimate the deviance is flat: an outbreak that is over before the first observation,
+or that never takes off, fits as badly at any rate. The mean square of log(μ/y) still has a slope
+there, and is minimised over powers of ten by coordinate search.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fracdsl.arrays import Floats
+from fracdsl.studies.fitting.objective import Objective, Point
+
+# A fit is poor if it leaves more than this share of a series' variation about its average.
+_POOR_SHARE = 0.1
+# A value is on a plateau if halving it changes the deviance by less than this.
+_FAINT_RISE = 1.0
+# A value this many times above or below its start needs steps and tolerances of another size.
+_FAR_FACTOR = 1000
+
+_DECADES = 15  # how far a sweep reaches on either side
+_MOST_SWEEPS = 6  # each makes one move
+_LEAST_GAIN = 0.02  # a move must lower the misfit by this share, so that no value drifts
+_FLOOR_SHARE = 0.01  # of a series' smallest value above 0: the log turns linear there
+
+
+def other_starts(objective: Objective, best: Point | None) -> Iterator[Floats]:
+    """Starts to search from again, unless `best`, the end of a search so far, looks sound."""
+    first = np.clip(objective.space.start, objective.low, objective.high)
+    origins = [first]
+    if best is not None:
+        is_settled = best.converged and not has_value_without_effect(objective, best)
+        if is_settled and not _fits_poorly(objective, best):
+            return
+        origins.append(best.x)
+    for origin in origins:
+        start = _of_right_size(objective, origin)
+        if not np.array_equal(start, origin):
+            yield start
+
+
+def sizes_of_estimate(objective: Objective, best: Point) -> Floats:
+    """The starts, with each replaced by its estimate if that has an effect and is of another size.
+
+    Steps and tolerances are scaled to the starts, and would not suit such an estimate.
+    """
+    sizes = objective.space.start
+    ratios = abs(best.x) / objective.typical_sizes
+    for position in _scalable(objective):
+        is_far = not 1 / _FAR_FACTOR < ratios[position] < _FAR_FACTOR
+        if is_far and _has_effect(objective, best, position):
+            sizes[position] = best.x[position]
+    return sizes
+
+
+def has_value_without_effect(objective: Objective, point: Point) -> bool:
+    return not all(_has_effect(objective, point, position) for position in _scalable(objective))
+
+
+def _has_effect(objective: Objective, point: Point, position: int) -> bool:
+    """Whether halving a value, or doubling it if it cannot be halved, changes the deviance."""
+    x = point.x.copy()
+    x[position] /= 2
+    if not objective.allows(x):
+        x[position] = 2 * point.x[position]
+    return abs(objective.at(x).deviance - point.deviance) > _FAINT_RISE
+
+
+def _fits_poorly(objective: Objective, point: Point) -> bool:
+    likelihood = objective.likelihood
+    for index in np.unique(likelihood.series_index):
+        members = likelihood.series_index == index
+        observed = likelihood.observed[members]
+        if np.mean((observed - point.mean[members]) ** 2) > _POOR_SHARE * observed.var():
+            return True
+    return False
+
+
+def _of_right_size(objective: Objective, x: Floats) -> Floats:
+    """x with values moved by powers of ten, until the predictions are nearest the data's size."""
+    least = _log_misfit(objective, x)
+    positions = _scalable(objective)
+    # All values also move together, as rates must if they are in another unit of time.
+    groups = [[position] for position in positions]
+    if len(positions) > 1:
+        groups.append(positions)
+
+    for _ in range(_MOST_SWEEPS):
+        trials = [trial for group in groups for trial in _rescaled(objective, x, group)]
+        misfits = [_log_misfit(objective, trial) for trial in trials]
+        if not min(misfits, default=math.inf) < (1 - _LEAST_GAIN) * least:
+            break
+        least = min(misfits)
+        x = trials[misfits.index(least)]
+    return x
+
+
+def _scalable(objective: Objective) -> list[int]:
+    """The positions of the values that vary and set no order."""
+    varying: list[int] = objective.varying.tolist()
+    return [position for position in varying if not objective.free[position].sets_order]
+
+
+def _rescaled(objective: Objective, x: Floats, group: list[int]) -> Iterator[Floats]:
+    """x with the values of `group` times each power of ten that their bounds allow."""
+    sizes = np.where(x == 0, objective.typical_sizes, x)[group]
+    for decade in sorted(range(-_DECADES, _DECADES + 1), key=abs):
+        trial = x.copy()
+        trial[group] = sizes * 10.0**decade
+        if objective.allows(trial):
+            yield trial
+
+
+def _log_misfit(objective: Objective, x: Floats) -> float:
+    """The mean square of log(μ/y), with asinh for the log so that 0 and signs do no harm."""
+    mean = objective.predictor.mean(x)
+    if mean is None:
+        return math.inf
+    likelihood = objective.likelihood
+    floors = np.ones(len(mean))
+    for index in np.unique(likelihood.series_index):
+        members = likelihood.series_index == index
+        sizes = abs(likelihood.observed[members])
+        if sizes.any():
+            floors[members] = _FLOOR_SHARE * sizes[sizes > 0].min()
+    return float(
+        np.mean((np.arcsinh(mean / floors) - np.arcsinh(likelihood.observed / floors)) ** 2)
+    )
