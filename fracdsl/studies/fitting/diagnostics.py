@@ -17,7 +17,7 @@ from fracdsl.studies.fitting.likelihoods import LeastSquares, Poisson
 from fracdsl.studies.fitting.objective import Objective, Point
 from fracdsl.studies.fitting.observations import Observations
 from fracdsl.studies.fitting.observed_columns import Series
-from fracdsl.studies.fitting.running_totals import is_running_total
+from fracdsl.studies.fitting.running_totals import Total, recognise_total
 from fracdsl.tables.cells import quoted
 
 # The level of each test. It is low since a fit runs several, and should seldom get a false note.
@@ -35,13 +35,14 @@ _FEWEST_FOR_PATTERN = 8  # observations in a series
 _EXACT_FIT = 1e-6
 _FAR_FROM_ORDER_ONE = 0.6
 _IMPOSSIBLE_MEAN = 1e-4  # with this mean, a count above 0 has about this probability
+_IF_TOTALS = " If these are cumulative values, fit their differences with --observe-total."
 _LEAST_PEARSON_MEAN = 1  # where less is expected, a single count would dominate the statistic
 
 
 @dataclass(frozen=True)
 class SeriesDiagnosis:
     column: str
-    is_running_total: bool = False  # and yet fitted as it stands
+    total: Total = Total.NO  # whether it is a running total, and yet fitted as it stands
     is_worse_than_constant: bool = False
     correlation: float = 0.0  # of neighbouring errors; 0 if it is too small to matter
     is_plainly_correlated: bool = False
@@ -73,8 +74,8 @@ def diagnose(estimation: Estimation, observations: Observations) -> Diagnosis:
             notes += _check_counts(series, mean)
         found = SeriesDiagnosis(series.column)
         if not is_exact:
-            is_total = is_running_total(estimation, series, mean)
-            found = _diagnose_series(series, mean, own_residuals, bias, is_total=is_total)
+            total = recognise_total(estimation, series, mean)
+            found = _diagnose_series(series, mean, own_residuals, bias, total)
             notes += _notes_on_series(found, mean, own_residuals, counts=likelihood.is_for_counts)
         findings.append(found)
 
@@ -132,20 +133,20 @@ def _check_counts(series: Series, mean: Floats) -> Iterator[str]:
 
 
 def _diagnose_series(
-    series: Series, mean: Floats, residuals: Floats, bias: float, *, is_total: bool
+    series: Series, mean: Floats, residuals: Floats, bias: float, total: Total
 ) -> SeriesDiagnosis:
     """Test the residuals for a positive autocorrelation at lag 1.
 
     For independent errors, the autocorrelation is about normal with variance 1/n.
     """
     if len(residuals) < _FEWEST_FOR_PATTERN or not residuals.any():
-        return SeriesDiagnosis(series.column, is_total)
+        return SeriesDiagnosis(series.column, total)
     measured = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
     corrected = min(measured + bias, _GREATEST_AUTOCORRELATION)
     critical = -special.ndtri(_SIGNIFICANCE) / math.sqrt(len(residuals)) - bias
     return SeriesDiagnosis(
         series.column,
-        is_total,
+        total,
         is_worse_than_constant(series.values, mean),
         correlation=corrected if corrected > _LEAST_AUTOCORRELATION else 0.0,
         is_plainly_correlated=measured > max(_LEAST_AUTOCORRELATION, critical),
@@ -157,7 +158,7 @@ def _notes_on_series(
 ) -> Iterator[str]:
     """The note on the gravest finding. Any other pattern in the residuals follows from that one."""
     column = quoted(found.column)
-    if found.is_running_total:
+    if found.total is Total.EVIDENTLY:
         yield (
             f"{column} looks like a running total (cumulative counts). Each value then repeats the "
             "errors of all before it, so the intervals are too narrow, and any p-value is too "
@@ -174,7 +175,7 @@ def _notes_on_series(
         yield (
             f"Neighbouring residuals of {column} are alike (correlation {found.correlation:.2f}), "
             "so the model misses a pattern. The intervals are too narrow, and any p-value is too "
-            "small."
+            f"small.{_IF_TOTALS if found.total is Total.POSSIBLY else ''}"
         )
     has_enough = len(residuals) >= _FEWEST_FOR_PATTERN
     if has_enough and not counts and _variance_grows_with_mean(mean, residuals):

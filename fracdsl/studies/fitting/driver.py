@@ -22,6 +22,7 @@ from fracdsl.studies.fitting.objective import Objective
 from fracdsl.studies.fitting.observations import Observations, open_data, read_observations
 from fracdsl.studies.fitting.predictions import FINE, ROUGH, Predictor
 from fracdsl.studies.fitting.results import Fit
+from fracdsl.studies.fitting.running_totals import Total
 from fracdsl.studies.fitting.saving import SourceModel
 from fracdsl.studies.fitting.summary import summarise
 from fracdsl.studies.fitting.time_axis import TimeOptions
@@ -161,7 +162,7 @@ def _objective(
 def _warn_if_unreliable(estimation: Estimation, diagnosis: Diagnosis) -> None:
     """Warn of what makes the estimates themselves unfit for use: a script may print no notes."""
     for series in diagnosis.series:
-        if series.is_running_total:
+        if series.total is Total.EVIDENTLY:
             warn(
                 f"{quoted(series.column)} looks like cumulative counts. "
                 "If so, fit it with --observe-total (in Python, observe_total)."

@@ -4,6 +4,7 @@ Each running total repeats the errors of all before it. Fitted as levels with in
 totals give intervals that are far too narrow, and often an order that is not there.
 """
 
+import enum
 import re
 from dataclasses import replace
 
@@ -15,7 +16,8 @@ from fracdsl.studies.fitting.free_values import start_time
 from fracdsl.studies.fitting.observed_columns import Series
 from fracdsl.studies.fitting.predictions import ROUGH, Predictor
 
-_TOTAL_NAME = re.compile(r"(?<![a-z])(a?cum|kum|tot|running|gesamt)|to[ _]date", re.IGNORECASE)
+_CUMULATIVE_NAME = re.compile(r"(?<![a-z])(a?cum|kum|running[ _]total|to[ _]date)", re.IGNORECASE)
+_TOTAL_NAME = re.compile(r"(?<![a-z])(total|gesamt)", re.IGNORECASE)  # may be a sum over groups too
 _FEWEST_VALUES = 4
 # Totals are corrected downwards now and then. They still count as rising if at most this share of
 # their steps fall (or one), by at most this share of the whole rise.
@@ -27,24 +29,36 @@ _LEAST_INCREMENT = 0.01
 _SPANS_AHEAD = 10
 _TIMES_AHEAD = 100
 _LEAST_FALL = 0.01  # of the quantity's range; less may be the solver's error
+_LEAST_DECLINE = 0.2  # the same for predicted counts, which then disagree with data that stay up
 
 
-def is_running_total(estimation: Estimation, series: Series, mean: Floats) -> bool:
+class Total(enum.Enum):
+    """Whether a series is a running total."""
+
+    NO = enum.auto()
+    POSSIBLY = enum.auto()  # by its residuals, which a misfit can also cause
+    EVIDENTLY = enum.auto()
+
+
+def recognise_total(estimation: Estimation, series: Series, mean: Floats) -> Total:
     """Whether a series is a running total, though it was not fitted as one. `mean` is its fit.
 
     Rising values may also be levels, such as the infected early in an outbreak. So it takes a
     second sign: the header, counts of something that only accumulates, or errors that add up.
     """
     if series.is_from_totals or not _rises_like_a_total(series.values):
-        return False
-    if _TOTAL_NAME.search(series.column):
-        return True
+        return Total.NO
+    if _CUMULATIVE_NAME.search(series.column):
+        return Total.EVIDENTLY
     if series.since is not None:
-        return _has_levelled_off(series.values) and _falls(mean)
+        stays_up = _has_levelled_off(series.values) and _falls(mean, _LEAST_DECLINE)
+        return Total.EVIDENTLY if stays_up else Total.NO
     if not _only_accumulates(estimation, series):
-        return False
+        return Total.NO
     are_counts = (series.values == series.values.round()).all()
-    return bool(are_counts) or _errors_accumulate(series.values, mean)
+    if are_counts or _TOTAL_NAME.search(series.column):
+        return Total.EVIDENTLY
+    return Total.POSSIBLY if _errors_accumulate(series.values, mean) else Total.NO
 
 
 def _has_levelled_off(values: Floats) -> bool:
@@ -52,9 +66,10 @@ def _has_levelled_off(values: Floats) -> bool:
     return bool(steps[-1] < steps.max() / 2)
 
 
-def _falls(values: Floats) -> bool:
+def _falls(values: Floats, share: float) -> bool:
+    """Whether the values ever fall by more than this share of their range."""
     falls = np.maximum.accumulate(values) - values
-    return bool(falls.max() > _LEAST_FALL * np.ptp(values))
+    return bool(falls.max() > share * np.ptp(values))
 
 
 def _only_accumulates(estimation: Estimation, series: Series) -> bool:
@@ -68,7 +83,9 @@ def _only_accumulates(estimation: Estimation, series: Series) -> bool:
     end = start + _SPANS_AHEAD * (series.times[-1] - start)
     ahead = replace(series, times=np.linspace(start, end, _TIMES_AHEAD))
     values = Predictor(space, [ahead], ROUGH).mean(x)
-    return values is None or not _falls(values)  # unchecked growth ends in a failed solve
+    return values is None or not _falls(
+        values, _LEAST_FALL
+    )  # unchecked growth ends in a failed solve
 
 
 def _rises_like_a_total(values: Floats) -> bool:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from fracdsl.studies.fitting.diagnostics import Diagnosis, is_worse_than_constant
 from fracdsl.studies.fitting.estimation import Estimation, NullFit
 from fracdsl.studies.fitting.far_starts import has_value_without_effect
+from fracdsl.studies.fitting.running_totals import Total
 from fracdsl.tables.cells import quoted
 
 _SIGNIFICANCE = 0.05  # to match the 95% intervals
@@ -57,7 +58,7 @@ def _failed_fits(estimation: Estimation, null: NullFit, diagnosis: Diagnosis) ->
 
 def _dependent_errors(diagnosis: Diagnosis) -> Iterator[str]:
     for series in diagnosis.series:
-        if series.is_running_total:
+        if series.total is Total.EVIDENTLY:
             yield f"{quoted(series.column)} looks like a running total"
         if series.is_plainly_correlated:
             yield f"neighbouring residuals of {quoted(series.column)} are alike"
@@ -65,6 +66,9 @@ def _dependent_errors(diagnosis: Diagnosis) -> Iterator[str]:
 
 def _fragile_support(estimation: Estimation, null: NullFit, diagnosis: Diagnosis) -> Iterator[str]:
     """Reasons to doubt support that vanishes once the test allows for the errors that are seen."""
+    for series in diagnosis.series:
+        if series.total is Total.POSSIBLY:
+            yield f"the errors of {quoted(series.column)} add up like those of a cumulative column"
     if _p_value(estimation, null, diagnosis.overdispersion) >= _SIGNIFICANCE:
         yield "the counts scatter more than Poisson counts, by enough to explain the better fit"
 
