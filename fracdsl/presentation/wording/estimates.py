@@ -8,7 +8,7 @@ _VALUE_DIGITS = 6
 _ROUGH_DIGITS = 4  # for the ends of an interval, and for a value that the data do not determine
 _ERROR_DIGITS = 3
 _DIGITS_OF_WIDTH = 2  # how many digits of an interval's width its ends must show
-_MOST_DIGITS = 12
+_MOST_DIGITS = 16  # about all that a float has
 _LARGEST_IN_FULL = 1e7  # up to here a rounded number reads 12300, and not 1.23e+04
 
 

@@ -41,7 +41,7 @@ _LEAST_PEARSON_MEAN = 1  # where less is expected, a single count would dominate
 
 @dataclass(frozen=True)
 class SeriesDiagnosis:
-    column: str
+    observed: Series
     total: Total = Total.NO  # whether it is a running total, and yet fitted as it stands
     is_worse_than_constant: bool = False
     correlation: float = 0.0  # of neighbouring errors; 0 if it is too small to matter
@@ -72,7 +72,7 @@ def diagnose(estimation: Estimation, observations: Observations) -> Diagnosis:
     for series, mean, own_residuals in zip(observations.series, means, residuals, strict=True):
         if likelihood.is_for_counts:
             notes += _check_counts(series, mean)
-        found = SeriesDiagnosis(series.column)
+        found = SeriesDiagnosis(series)
         if not is_exact:
             total = recognise_total(estimation, series, mean)
             found = _diagnose_series(series, mean, own_residuals, bias, total)
@@ -140,12 +140,12 @@ def _diagnose_series(
     For independent errors, the autocorrelation is about normal with variance 1/n.
     """
     if len(residuals) < _FEWEST_FOR_PATTERN or not residuals.any():
-        return SeriesDiagnosis(series.column, total)
+        return SeriesDiagnosis(series, total)
     measured = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals))
     corrected = min(measured + bias, _GREATEST_AUTOCORRELATION)
     critical = -special.ndtri(_SIGNIFICANCE) / math.sqrt(len(residuals)) - bias
     return SeriesDiagnosis(
-        series.column,
+        series,
         total,
         is_worse_than_constant(series.values, mean),
         correlation=corrected if corrected > _LEAST_AUTOCORRELATION else 0.0,
@@ -157,7 +157,7 @@ def _notes_on_series(
     found: SeriesDiagnosis, mean: Floats, residuals: Floats, *, counts: bool
 ) -> Iterator[str]:
     """The note on the gravest finding. Any other pattern in the residuals follows from that one."""
-    column = quoted(found.column)
+    column = quoted(found.observed.column)
     if found.total is Total.EVIDENTLY:
         yield (
             f"{column} looks like a running total (cumulative counts). Each value then repeats the "

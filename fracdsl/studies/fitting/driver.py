@@ -164,7 +164,7 @@ def _warn_if_unreliable(estimation: Estimation, diagnosis: Diagnosis) -> None:
     for series in diagnosis.series:
         if series.total is Total.EVIDENTLY:
             warn(
-                f"{quoted(series.column)} looks like cumulative counts. "
+                f"{quoted(series.observed.column)} looks like cumulative counts. "
                 "If so, fit it with --observe-total (in Python, observe_total)."
             )
     if not estimation.best.converged:

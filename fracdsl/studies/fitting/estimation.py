@@ -37,6 +37,7 @@ class NullFit(NamedTuple):
 
     objective: Objective
     best: Point
+    constraints: int  # how many more values it holds than the full fit
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,7 @@ class Estimator:
             return None
         polished = self._polished(held, min(optima, key=by_deviance))
         held, optima = self._leave_plateaus(held, [polished], "starts of other sizes at order 1")
-        return NullFit(held, optima[0])
+        return NullFit(held, optima[0], len(objective.varying) - len(held.varying))
 
     def _with_null_fit(self, objective: Objective, optima: list[Point], null: Point) -> list[Point]:
         """Add the fit at order 1 to the optima, since the null model is nested in the full one."""

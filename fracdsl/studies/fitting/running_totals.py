@@ -5,14 +5,19 @@ totals give intervals that are far too narrow, and often an order that is not th
 """
 
 import enum
+import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fracdsl.arrays import Floats
-from fracdsl.studies.fitting.estimation import Estimation
+from fracdsl.studies.fitting.estimation import Estimation, NullFit
 from fracdsl.studies.fitting.free_values import start_time
+from fracdsl.studies.fitting.likelihoods import WeightedLeastSquares
+from fracdsl.studies.fitting.local_search import descend
+from fracdsl.studies.fitting.observations import Observations
 from fracdsl.studies.fitting.observed_columns import Series
 from fracdsl.studies.fitting.predictions import ROUGH, Predictor
 
@@ -23,20 +28,23 @@ _FEWEST_VALUES = 4
 # their steps fall (or one), by at most this share of the whole rise.
 _MOST_FALLING_STEPS = 0.15
 _MOST_FALL = 0.1
-# A predicted increment counts as at least this share of the average one, so that none has no error.
-_LEAST_INCREMENT = 0.01
 # To see whether a quantity ever falls, the model is solved for this many times the data's span.
 _SPANS_AHEAD = 10
 _TIMES_AHEAD = 100
 _LEAST_FALL = 0.01  # of the quantity's range; less may be the solver's error
 _LEAST_DECLINE = 0.2  # the same for predicted counts, which then disagree with data that stay up
+# For the fits to differences, which only have to place a p-value on one side of 5%.
+_TOLERANCE = 1e-6
+_MOST_STEPS = 100
 
 
 class Total(enum.Enum):
     """Whether a series is a running total."""
 
     NO = enum.auto()
-    POSSIBLY = enum.auto()  # by its residuals, which a misfit can also cause
+    POSSIBLY = (
+        enum.auto()
+    )  # or levels of something that accumulates, measured with independent errors
     EVIDENTLY = enum.auto()
 
 
@@ -44,9 +52,9 @@ def recognise_total(estimation: Estimation, series: Series, mean: Floats) -> Tot
     """Whether a series is a running total, though it was not fitted as one. `mean` is its fit.
 
     Rising values may also be levels, such as the infected early in an outbreak. So it takes a
-    second sign: the header, counts of something that only accumulates, or errors that add up.
+    second sign: the header, or whole numbers of something that only accumulates.
     """
-    if series.is_from_totals or not _rises_like_a_total(series.values):
+    if series.is_from_totals or not _rises_like_a_total(series):
         return Total.NO
     if _CUMULATIVE_NAME.search(series.column):
         return Total.EVIDENTLY
@@ -56,9 +64,7 @@ def recognise_total(estimation: Estimation, series: Series, mean: Floats) -> Tot
     if not _only_accumulates(estimation, series):
         return Total.NO
     are_counts = (series.values == series.values.round()).all()
-    if are_counts or _TOTAL_NAME.search(series.column):
-        return Total.EVIDENTLY
-    return Total.POSSIBLY if _errors_accumulate(series.values, mean) else Total.NO
+    return Total.EVIDENTLY if are_counts or _TOTAL_NAME.search(series.column) else Total.POSSIBLY
 
 
 def _has_levelled_off(values: Floats) -> bool:
@@ -88,36 +94,43 @@ def _only_accumulates(estimation: Estimation, series: Series) -> bool:
     )  # unchecked growth ends in a failed solve
 
 
-def _rises_like_a_total(values: Floats) -> bool:
-    """Whether values, in the order of time, rise with no more than a few small corrections."""
-    if len(values) < _FEWEST_VALUES:
+def _rises_like_a_total(series: Series) -> bool:
+    """Whether the values rise, with no more than a few small corrections."""
+    if len(np.unique(series.times)) < _FEWEST_VALUES:
         return False
-    steps = np.diff(values)
+    steps = np.diff(series.values)
     falls = steps[steps < 0]
     are_few = len(falls) <= max(1, _MOST_FALLING_STEPS * len(steps))
     return bool(are_few and -falls.sum() < _MOST_FALL * steps.sum())
 
 
-def _errors_accumulate(values: Floats, mean: Floats) -> bool:
-    """Whether the residuals are likelier as sums of independent errors than as independent ones.
+def p_value_of_differences(
+    estimation: Estimation, null: NullFit, series: Sequence[Series], totals: Sequence[Total]
+) -> float:
+    """The test of the order once more, with each possible total replaced by its differences.
 
-    Each side takes the likeliest of normal errors whose variance is constant, or grows with the
-    predicted value or its square. For the sums, that value is the increment.
+    Both fits are by least squares, from the estimates that are at hand. It is 1 if either fails.
     """
-    residuals = values - mean
-    independent = _least_deviance(residuals[1:], mean[1:])
-    accumulated = _least_deviance(np.diff(residuals), np.diff(mean))
-    return accumulated < independent
-
-
-def _least_deviance(errors: Floats, predicted: Floats) -> float:
-    """-2 log L up to a constant, with variances in proportion to the best power of `predicted`."""
-    sizes = abs(predicted)
-    if not (sizes.any() and errors.any()):
-        return np.inf
-    sizes = np.maximum(sizes / sizes.mean(), _LEAST_INCREMENT)
-    deviances = [
-        len(errors) * np.log(np.mean(errors**2 / variances)) + np.log(variances).sum()
-        for variances in (sizes**0, sizes, sizes**2)
+    differenced = [
+        _differences(one) if total is Total.POSSIBLY else one
+        for one, total in zip(series, totals, strict=True)
     ]
-    return float(min(deviances))
+    observations = Observations("", tuple(differenced), "", "")
+    likelihood = WeightedLeastSquares(observations.values, observations.series_index)
+    predictor = Predictor(estimation.objective.space, differenced, ROUGH)
+
+    def least_deviance(fit: Estimation | NullFit) -> float:
+        objective = replace(fit.objective, predictor=predictor, likelihood=likelihood)
+        return descend(objective, objective.at(fit.best.x), _TOLERANCE, _MOST_STEPS).deviance
+
+    rise = least_deviance(null) - least_deviance(estimation)
+    rank = estimation.information.rank
+    if not math.isfinite(rise) or len(observations.values) <= rank:
+        return 1.0
+    return likelihood.p_value(rise, rank, null.constraints)
+
+
+def _differences(levels: Series) -> Series:
+    """The changes between distinct times. Of repeated measurements, the first is taken."""
+    times, firsts = np.unique(levels.times, return_index=True)
+    return replace(levels, times=times[1:], values=np.diff(levels.values[firsts]), since=times[:-1])

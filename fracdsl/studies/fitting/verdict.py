@@ -10,7 +10,7 @@ from typing import NamedTuple
 from fracdsl.studies.fitting.diagnostics import Diagnosis, is_worse_than_constant
 from fracdsl.studies.fitting.estimation import Estimation, NullFit
 from fracdsl.studies.fitting.far_starts import has_value_without_effect
-from fracdsl.studies.fitting.running_totals import Total
+from fracdsl.studies.fitting.running_totals import Total, p_value_of_differences
 from fracdsl.tables.cells import quoted
 
 _SIGNIFICANCE = 0.05  # to match the 95% intervals
@@ -30,16 +30,16 @@ def verdict_on_order(estimation: Estimation, null: NullFit, diagnosis: Diagnosis
         reasons += _fragile_support(estimation, null, diagnosis)
     elif not estimation.objective.allows(null.best.x):
         # Support would stand, as a wider range could only improve the free fit. Its lack does not.
-        reasons.append("the allowed range leaves out order 1, which may fit as well or better")
+        reasons.insert(0, "the allowed range leaves out order 1, which fits as well or better")
     return Verdict(p_value, is_significant and not reasons, reasons[0] if reasons else "")
 
 
 def _p_value(estimation: Estimation, null: NullFit, inflation: float) -> float:
-    """With a constraint for each value that the null fit holds, and variances times `inflation`."""
-    objective = estimation.objective
-    constraints = len(objective.varying) - len(null.objective.varying)
+    """The test's p-value, if the estimates vary `inflation` times as much as it assumes."""
     rise = (null.best.deviance - estimation.best.deviance) / inflation
-    return objective.likelihood.p_value(rise, estimation.information.rank, constraints)
+    return estimation.objective.likelihood.p_value(
+        rise, estimation.information.rank, null.constraints
+    )
 
 
 def _failed_fits(estimation: Estimation, null: NullFit, diagnosis: Diagnosis) -> Iterator[str]:
@@ -49,7 +49,7 @@ def _failed_fits(estimation: Estimation, null: NullFit, diagnosis: Diagnosis) ->
         yield "the search at order 1 had not settled"
     for series in diagnosis.series:
         if series.is_worse_than_constant:
-            yield f"the model follows {quoted(series.column)} less well than a constant would"
+            yield f"the model follows {quoted(series.observed.column)} less well than a constant would"
     # A poor fit at order 1 is what the test looks for, unless its search was stuck.
     is_poor = is_worse_than_constant(null.objective.likelihood.observed, null.best.mean)
     if is_poor and has_value_without_effect(null.objective, null.best):
@@ -59,16 +59,20 @@ def _failed_fits(estimation: Estimation, null: NullFit, diagnosis: Diagnosis) ->
 def _dependent_errors(diagnosis: Diagnosis) -> Iterator[str]:
     for series in diagnosis.series:
         if series.total is Total.EVIDENTLY:
-            yield f"{quoted(series.column)} looks like a running total"
+            yield f"{quoted(series.observed.column)} looks like a running total"
         if series.is_plainly_correlated:
-            yield f"neighbouring residuals of {quoted(series.column)} are alike"
+            yield f"neighbouring residuals of {quoted(series.observed.column)} are alike"
 
 
 def _fragile_support(estimation: Estimation, null: NullFit, diagnosis: Diagnosis) -> Iterator[str]:
-    """Reasons to doubt support that vanishes once the test allows for the errors that are seen."""
-    for series in diagnosis.series:
-        if series.total is Total.POSSIBLY:
-            yield f"the errors of {quoted(series.column)} add up like those of a cumulative column"
+    """Reasons to doubt support: it vanishes once the test allows for other kinds of error."""
+    totals = [series.total for series in diagnosis.series]
+    if Total.POSSIBLY in totals:
+        observed = [series.observed for series in diagnosis.series]
+        if p_value_of_differences(estimation, null, observed, totals) >= _SIGNIFICANCE:
+            column = quoted(observed[totals.index(Total.POSSIBLY)].column)
+            yield f"{column} may be cumulative, and its differences fit as well at order 1"
+
     if _p_value(estimation, null, diagnosis.overdispersion) >= _SIGNIFICANCE:
         yield "the counts scatter more than Poisson counts, by enough to explain the better fit"
 
