@@ -95,7 +95,7 @@ def _growth_rate(problem: Problem, t: float, y: Floats, lost: Integers) -> float
     eigenvalue = float(np.linalg.eigvals(gains[lost, None] * jacobian).real.max())
     if 0 < eigenvalue < _HIGHEST_RATE:
         # The Mittag-Leffler function E(λ t^a) grows as exp(λ^(1/a) t).
-        log_rate = np.log(eigenvalue) / orders[lost].max()  # the power overflows at a low order
+        log_rate = np.log(eigenvalue) / orders[lost].max()
         return float(np.exp(min(log_rate, np.log(_HIGHEST_RATE))))
     return min(eigenvalue, _HIGHEST_RATE)
 

@@ -49,7 +49,8 @@ def _failed_fits(estimation: Estimation, null: NullFit, diagnosis: Diagnosis) ->
         yield "the search at order 1 had not settled"
     for series in diagnosis.series:
         if series.is_worse_than_constant:
-            yield f"the model follows {quoted(series.observed.column)} less well than a constant would"
+            column = quoted(series.observed.column)
+            yield f"the model follows {column} less well than a constant would"
     # A poor fit at order 1 is what the test looks for, unless its search was stuck.
     is_poor = is_worse_than_constant(null.objective.likelihood.observed, null.best.mean)
     if is_poor and has_value_without_effect(null.objective, null.best):
