@@ -46,11 +46,26 @@ def test_spellings(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "soon", "2020", "2021-02-29", "31/31/2020", "2020-03-31 25:00", "2021-W53"]
+    "text",
+    [
+        "",
+        "soon",
+        "2020",
+        "2021-02-29",
+        "31/31/2020",
+        "2020-03-31 25:00",
+        "2021-W53",
+        "2020-03-31 24:59",
+        "2020-Q5",
+    ],
 )
 def test_what_is_no_date(text):
     with pytest.raises(DataError, match="year-month-day"):
         parse_date(text)
+
+
+def test_the_end_of_a_day():
+    assert parse_date("2020-03-31 24:00") == datetime(2020, 4, 1)
 
 
 def test_one_row_settles_the_order_for_all(dates):

@@ -87,6 +87,7 @@ def test_encodings(saved, encoding):
         (["121", "483", "857", "1.035"], ";", [121, 483, 857, 1035]),
         (["1 234,5", "2\xa0345", "3\u202f456", "4’567"], ";", [1234.5, 2345, 3456, 4567]),
         (["12,34,567", "1e-3", "−2", "+.5", "１２"], ",", [1234567, 0.001, -2, 0.5, 12]),
+        (["1234567890123456", "1,234,567,890,123"], ",", [1234567890123456, 1234567890123]),
         (["1,5E+03", "0,1"], ";", [1500, 0.1]),
         (["7%", "12,5 %", "0"], ";", [0.07, 0.125, 0]),
     ],
@@ -114,6 +115,9 @@ def test_a_comma_that_only_custom_settles_is_reported(saved, separator, expected
         (["1,234", "2,345"], "\t"),
         (["1,234", "850"], ";"),
         (["1.500", "850"], ","),
+        (["-1.500", "-850"], ","),
+        (["-1,234", "-850"], ";"),
+        (["-1.035", "121", "483", "857", "-4000"], ";"),
         (["1.234", "0,5"], ","),
         (["1.234", "0,5", "0.5"], ";"),
         (["1.035", "121", "483", "857", "4000"], ";"),
@@ -152,6 +156,8 @@ def test_a_bad_cell_is_named_wherever_it_is(saved, cell, row):
         ("t,v / 0,40% / 1,50", "row 3.*no percent sign"),
         ("t,v,w / 0,1,2", "several columns of values"),
         ("v,t / 1,0 / 2,5", "time must be the first column"),
+        ("cases,day / 1,0 / 9,5", '"cases" is the first column, which must be time'),
+        ("t;v / 0;-1.234", "Write -1.2340 or -1234"),
         ("date,v / 2020-03-01,1", "the times are dates"),
         ("date,v / 43891,1 / 43892,2", "the times are dates"),
         ("v / 1 / 2", "has one column"),
@@ -189,6 +195,16 @@ def test_rows_with_missing_cells_are_data_also_at_the_top(saved):
     assert table.numbers("a", allow_missing=True) == pytest.approx(
         [math.nan] * 2 + [3, 4, math.nan], nan_ok=True
     )
+
+
+def test_an_unnamed_first_column_is_refused_beside_another(saved):
+    with pytest.raises(DataError, match="the first column has no name"):
+        read_series(saved(",,a,b / 0,5,1,2 / 1,6,3,4"), "a")
+
+
+def test_a_code_for_a_missing_value_is_pointed_out(saved):
+    with pytest.warns(FracWarning, match="row 3.*-999 is used as a value"):
+        read_series(saved("t,v / 0,1.500 / 1,-999 / 2,2.250"), "v")
 
 
 def test_headers_may_be_numbers(saved):

@@ -5,8 +5,10 @@ or that never takes off, fits as badly at any rate. The mean square of log(μ/y)
 there, and is minimised over powers of ten by coordinate search.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +23,14 @@ _FAINT_RISE = 1.0
 _FAR_FACTOR = 1000
 
 _DECADES = 15  # how far a sweep reaches on either side
-_MOST_SWEEPS = 6  # each makes one move
+_MOST_MOVES = 6
 _LEAST_GAIN = 0.02  # a move must lower the misfit by this share, so that no value drifts
 _FLOOR_SHARE = 0.01  # of a series' smallest value above 0: the log turns linear there
+
+
+class _Trial(NamedTuple):
+    x: Floats
+    misfit: float
 
 
 def other_starts(objective: Objective, best: Point | None) -> Iterator[Floats]:
@@ -87,13 +94,14 @@ def _of_right_size(objective: Objective, x: Floats) -> Floats:
     if len(positions) > 1:
         groups.append(positions)
 
-    for _ in range(_MOST_SWEEPS):
-        trials = [trial for group in groups for trial in _rescaled(objective, x, group)]
-        misfits = [_log_misfit(objective, trial) for trial in trials]
-        if not min(misfits, default=math.inf) < (1 - _LEAST_GAIN) * least:
+    for _ in range(_MOST_MOVES):
+        trials = []
+        for group, factor in itertools.product(groups, (0.1, 10.0)):
+            trials += _sweep(objective, x, group, factor, is_solved=math.isfinite(least))
+        best = min(trials, key=lambda trial: trial.misfit, default=None)
+        if best is None or not best.misfit < (1 - _LEAST_GAIN) * least:
             break
-        least = min(misfits)
-        x = trials[misfits.index(least)]
+        x, least = best
     return x
 
 
@@ -103,14 +111,25 @@ def _scalable(objective: Objective) -> list[int]:
     return [position for position in varying if not objective.free[position].sets_order]
 
 
-def _rescaled(objective: Objective, x: Floats, group: list[int]) -> Iterator[Floats]:
-    """x with the values of `group` times each power of ten that their bounds allow."""
+def _sweep(
+    objective: Objective, x: Floats, group: list[int], factor: float, *, is_solved: bool
+) -> Iterator[_Trial]:
+    """x with the values of `group` times each power of `factor` that their bounds allow.
+
+    It ends where solves begin to fail, since those are the slow ones. `is_solved` is that of x.
+    """
     sizes = np.where(x == 0, objective.typical_sizes, x)[group]
-    for decade in sorted(range(-_DECADES, _DECADES + 1), key=abs):
-        trial = x.copy()
-        trial[group] = sizes * 10.0**decade
-        if objective.allows(trial):
-            yield trial
+    for power in range(1, _DECADES + 1):
+        moved = x.copy()
+        moved[group] = sizes * factor**power
+        if not objective.allows(moved):
+            return
+        misfit = _log_misfit(objective, moved)
+        if math.isfinite(misfit):
+            is_solved = True
+            yield _Trial(moved, misfit)
+        elif is_solved:
+            return
 
 
 def _log_misfit(objective: Objective, x: Floats) -> float:

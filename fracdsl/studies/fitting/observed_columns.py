@@ -108,32 +108,30 @@ class Column:
         self._rows = self._without_falls(self._rows)
         has_earlier_total = self._axis.times[self._rows[0]] <= self._start
         rows = self._rows_from_start(include_start=True)
-        self._pass_on_doubt_about_counts()
-
-        times = self._axis.times[rows]
-        totals = self._values[rows]
-        if not has_earlier_total and self._first_total_counts_from_start(rows):
-            times = np.insert(times, 0, self._start)
-            totals = np.insert(totals, 0, 0.0)
-        if len(times) < 2:
+        if len(rows) < 2:
             raise DataError(
                 f"{self._table.name}: {quoted(self._header)} needs two running totals "
                 "from the model's start time on"
             )
+        self._pass_on_doubt_about_counts()
+
+        times = self._axis.times[rows]
+        totals = self._values[rows]
+        if not has_earlier_total and self._first_total_counts_from_start(times, totals):
+            times = np.insert(times, 0, self._start)
+            totals = np.insert(totals, 0, 0.0)
         changes = np.diff(totals)
         return Series(name, self._header, times[1:], changes, times[:-1], is_from_totals=True)
 
-    def _first_total_counts_from_start(self, rows: Integers) -> bool:
+    def _first_total_counts_from_start(self, times: Floats, totals: Floats) -> bool:
         """Whether the first total passes for the count of one interval since the model's start.
 
         Otherwise it may hold earlier cases, and serves only as the base of the next difference.
         """
-        times = self._axis.times[rows]
-        totals = self._values[rows]
-        longest = np.diff(times).max(initial=0.0)
+        longest = np.diff(times).max()
         next_counts = np.diff(totals)[:_COUNTS_COMPARED]
         is_one_interval = times[0] - self._start <= _SAME_LENGTH_FACTOR * longest
-        return bool(is_one_interval and totals[0] <= _LARGER_COUNT_FACTOR * next_counts.max())
+        return bool(is_one_interval and 0 <= totals[0] <= _LARGER_COUNT_FACTOR * next_counts.max())
 
     def _without_falls(self, rows: Integers) -> Integers:
         """The most rows whose totals never fall. The intervals around the others are joined."""

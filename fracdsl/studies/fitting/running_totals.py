@@ -42,9 +42,7 @@ class Total(enum.Enum):
     """Whether a series is a running total."""
 
     NO = enum.auto()
-    POSSIBLY = (
-        enum.auto()
-    )  # or levels of something that accumulates, measured with independent errors
+    POSSIBLY = enum.auto()  # it rises as one does, but there is no second sign
     EVIDENTLY = enum.auto()
 
 
@@ -60,7 +58,7 @@ def recognise_total(estimation: Estimation, series: Series, mean: Floats) -> Tot
         return Total.EVIDENTLY
     if series.since is not None:
         stays_up = _has_levelled_off(series.values) and _falls(mean, _LEAST_DECLINE)
-        return Total.EVIDENTLY if stays_up else Total.NO
+        return Total.EVIDENTLY if stays_up else Total.POSSIBLY
     if not _only_accumulates(estimation, series):
         return Total.NO
     are_counts = (series.values == series.values.round()).all()
@@ -105,15 +103,14 @@ def _rises_like_a_total(series: Series) -> bool:
 
 
 def p_value_of_differences(
-    estimation: Estimation, null: NullFit, series: Sequence[Series], totals: Sequence[Total]
+    estimation: Estimation, null: NullFit, series: Sequence[Series], suspects: Sequence[Series]
 ) -> float:
-    """The test of the order once more, with each possible total replaced by its differences.
+    """The test of the order once more, with the levels in `suspects` replaced by their differences.
 
     Both fits are by least squares, from the estimates that are at hand. It is 1 if either fails.
     """
     differenced = [
-        _differences(one) if total is Total.POSSIBLY else one
-        for one, total in zip(series, totals, strict=True)
+        _differences(one) if any(one is suspect for suspect in suspects) else one for one in series
     ]
     observations = Observations("", tuple(differenced), "", "")
     likelihood = WeightedLeastSquares(observations.values, observations.series_index)

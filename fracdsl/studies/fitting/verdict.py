@@ -67,12 +67,15 @@ def _dependent_errors(diagnosis: Diagnosis) -> Iterator[str]:
 
 def _fragile_support(estimation: Estimation, null: NullFit, diagnosis: Diagnosis) -> Iterator[str]:
     """Reasons to doubt support: it vanishes once the test allows for other kinds of error."""
-    totals = [series.total for series in diagnosis.series]
-    if Total.POSSIBLY in totals:
-        observed = [series.observed for series in diagnosis.series]
-        if p_value_of_differences(estimation, null, observed, totals) >= _SIGNIFICANCE:
-            column = quoted(observed[totals.index(Total.POSSIBLY)].column)
-            yield f"{column} may be cumulative, and its differences fit as well at order 1"
+    observed = [series.observed for series in diagnosis.series]
+    suspects = [
+        series.observed
+        for series in diagnosis.series
+        if series.total is Total.POSSIBLY and series.observed.since is None
+    ]
+    if suspects and p_value_of_differences(estimation, null, observed, suspects) >= _SIGNIFICANCE:
+        column = quoted(suspects[0].column)
+        yield f"{column} may be cumulative, and its differences fit about as well at order 1"
 
     if _p_value(estimation, null, diagnosis.overdispersion) >= _SIGNIFICANCE:
         yield "the counts scatter more than Poisson counts, by enough to explain the better fit"

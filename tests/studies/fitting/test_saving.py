@@ -109,6 +109,16 @@ def test_a_saved_fit_gives_the_fitted_curve_and_can_be_fitted_again(tmp_path):
     assert path.read_text().count("# fit: to ") == 1
 
 
+def test_only_the_comments_of_an_earlier_fit_are_replaced(tmp_path):
+    data, path = {"t": TIMES, "x": 1 + 2 * TIMES + noise(20)}, tmp_path / "fitted.frac"
+    mine = "# fit: to be repeated with the data of March\n"
+    fracdsl.fit(fracdsl.parse(mine + POWER.source), data, "c").save(path)
+    path.write_text("# checked\n" + path.read_text())
+    fracdsl.fit(path, data, "c").save(path)
+    text = path.read_text()
+    assert (text.count(mine), text.count("RMSE"), text.count("c is fitted")) == (1, 1, 1)
+
+
 def test_a_compiled_module_can_be_fitted_but_not_saved(tmp_path):
     result = fracdsl.fit(fracdsl.compile(POWER), {"t": TIMES, "x": 1 + 2 * TIMES}, "c")
     assert result.estimates["c"].value == approx(2)
