@@ -118,6 +118,12 @@ def test_links(page):
             assert anchor in [heading.replace(" ", "-") for heading in plain]
 
 
+@EACH_PAGE
+def test_no_example_drops_the_fitted_initial_values(page):
+    for call in re.findall(r"\(.*params=result\.params.*\)", page.read_text("utf-8")):
+        assert "initial=result.initial" in call
+
+
 def test_the_files_that_the_design_names_exist():
     design = (ROOT / "docs" / "design.md").read_text(encoding="utf-8")
     paths = re.findall(r"`([\w/]+/|[\w/]+\.(?:py|j2|lark))`", design)

@@ -158,7 +158,7 @@ def test_refusals(read, text, options, error, message):
             "days are assumed",
             [49, 56],
         ),
-        ("seen,n / 3,5 / 20,6 / 90,7", {}, "only because it is the first column", [3, 20, 90]),
+        ("sick,n / 3,5 / 20,6 / 90,7", {}, "only because it is the first column", [3, 20, 90]),
         ("Time,n / 1600,5 / 1700,6", {}, "after the model's time span", [1600, 1700]),
         ("year,n / 2001,5 / 2002,6", {"model": LONG}, "seems to hold years", [2001, 2002]),
         ("day,n / 1600,5 / 1700,6", {"start_date": 2020}, "taken as model time", [1600, 1700]),

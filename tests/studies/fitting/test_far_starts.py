@@ -12,11 +12,10 @@ from tests.studies.fitting.support import POWER, TIMES, noise, values
 MASS_ACTION = fracdsl.parse("""
 S' = -b*S*I
 I' = b*S*I - 0.15*I
-D^a y = -k*y
-rough = c*t + 1e6*(mod(1e13*c, 1) - 0.5)*(c - 2)^2 + 100*if(c == 2, 0, 1)
-b = 0.001, k = 1, a = 1, c = 2
-S(0) = 9e8, I(0) = 30, y(0) = 1
+b = 0.001, S(0) = 9e8, I(0) = 30
 """)
+DECAY = fracdsl.parse("D^a y = -k*y; k = 1, a = 1; y(0) = 1")
+ROUGH = fracdsl.parse("x' = 0; rough = c*t + if(c == 2, 0, 100); c = 2; x(0) = 0")
 
 
 @pytest.mark.parametrize("start", [1e-20, 1e-3, 10])
@@ -34,7 +33,7 @@ def test_two_far_starts_give_the_estimates_and_errors_of_scipy(k, size):
         lambda t, k, y0: y0 * np.exp(-k * t), TIMES, y, [0.2, 5e4]
     )
     data = {"t": TIMES, "y": y}
-    result = fracdsl.fit(MASS_ACTION, data, "k,y(0)", params={"k": k}, initial={"y": size})
+    result = fracdsl.fit(DECAY, data, "k,y(0)", params={"k": k}, initial={"y": size})
     assert list(values(result).values()) == approx(right, rel=1e-5)
     errors = [estimate.stderr for estimate in result.estimates.values()]
     assert errors == approx(np.sqrt(np.diag(covariance)), rel=1e-3)
@@ -42,14 +41,14 @@ def test_two_far_starts_give_the_estimates_and_errors_of_scipy(k, size):
 
 def test_a_far_start_invents_no_order():
     data = {"t": TIMES, "y": np.exp(-0.2 * TIMES) + 0.01 * noise(20)}
-    result = fracdsl.fit(MASS_ACTION, data, "k,a", params={"k": 1e7})
+    result = fracdsl.fit(DECAY, data, "k,a", params={"k": 1e7})
     assert result.order_one.values["k"] == approx(0.2, rel=0.02)
     assert (result.order_one.free_order_supported, result.order_one.no_verdict) == (False, "")
 
 
 def test_a_fit_that_jumps_has_no_standard_error():
     with pytest.warns(FracWarning, match="do not determine c"):
-        result = fracdsl.fit(MASS_ACTION, {"t": TIMES, "rough": 2 * TIMES + noise(20)}, "c")
+        result = fracdsl.fit(ROUGH, {"t": TIMES, "rough": 2 * TIMES + noise(20)}, "c")
     estimate = result.estimates["c"]
     assert (estimate.stderr, estimate.interval) == (None, None)
     assert "jumps" in estimate.reason

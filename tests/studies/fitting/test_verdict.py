@@ -104,10 +104,8 @@ def test_correlated_residuals_get_no_verdict():
 
 
 def test_overdispersed_counts_seldom_support_an_order():
-    means = [np.random.default_rng(seed).gamma(20, MEAN / 20) for seed in range(6)]
-    results = [
-        fit(counts(0, mean), observe_change="C=cases", likelihood="poisson") for mean in means
-    ]
+    data_sets = np.random.default_rng(0).negative_binomial(5, 5 / (5 + MEAN), (6, len(MEAN)))
+    results = [fit(cases, observe_change="C=cases", likelihood="poisson") for cases in data_sets]
     assert sum(result.order_one.p_value < 0.05 for result in results) >= 3
     assert sum(result.order_one.free_order_supported for result in results) <= 1
 
