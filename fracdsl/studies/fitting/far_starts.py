@@ -95,7 +95,7 @@ def _of_right_size(objective: Objective, x: Floats) -> Floats:
         groups.append(positions)
 
     for _ in range(_MOST_MOVES):
-        trials = []
+        trials: list[_Trial] = []
         for group, factor in itertools.product(groups, (0.1, 10.0)):
             trials += _sweep(objective, x, group, factor, is_solved=math.isfinite(least))
         best = min(trials, key=lambda trial: trial.misfit, default=None)

@@ -235,7 +235,7 @@ def _model_times(dates: Sequence[datetime.datetime], calendar: _Calendar) -> Flo
     if calendar.start_date is None:
         return np.array([decimal_year(date) for date in dates])
     unit = _unit_of_model(calendar)
-    return calendar.start + np.array([elapsed(calendar.start_date, date, unit) for date in dates])
+    return np.array([calendar.start + elapsed(calendar.start_date, date, unit) for date in dates])
 
 
 def _check_days_are_plausible(times: Floats, start: float, end: float) -> None:

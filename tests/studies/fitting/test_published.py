@@ -44,7 +44,7 @@ def test_portugal(cases, shared_data):
         {"beta": 2.54765, "a": 0.77538, "rmse": 137.438}, 2e-5
     )
     assert result.order_one.rmse == approx(plain.rmse)
-    assert "residuals" in result.order_one.no_verdict
+    assert result.order_one.free_order_supported
 
 
 def test_portugal_with_an_order_for_each_state(cases, shared_data):
