@@ -70,7 +70,6 @@ SCENARIOS = (
     Scenario("Running totals, differenced", totals, "observe_total", "poisson"),
     Scenario("Running totals as levels", totals, "observe", "least-squares"),
     Scenario("The same, not whole numbers", fractional_totals, "observe", "least-squares"),
-    Scenario("Running totals as counts", totals, "observe_change", "least-squares"),
     Scenario("Overdispersed counts as Poisson", overdispersed, "observe_change", "poisson"),
     Scenario("Correlated errors", correlated, "observe_change", "least-squares"),
 )

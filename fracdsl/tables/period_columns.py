@@ -7,6 +7,7 @@ from datetime import datetime, time
 from fracdsl.tables import periods
 from fracdsl.tables.cells import Cell, as_text
 from fracdsl.tables.date_forms import MONTH_NUMBERS
+from fracdsl.tables.numerals import parse_number
 from fracdsl.tables.periods import Period, PeriodLabel
 
 # From a year and a number within it to the period, or to None if the year has no such period.
@@ -21,8 +22,8 @@ _START_NAME = re.compile(r"start|begin|commenc|week[ _]of$", re.IGNORECASE)
 _MMWR_NAME = re.compile(r"mmwr|cdc", re.IGNORECASE)
 # 2020-03, 2020/3 or 202003.
 _YEAR_AND_NUMBER = re.compile(r"(?P<year>(?:19|20)\d\d)(?:[-/_]|(?=\d\d))(?P<number>\d\d?)")
-_FULL_YEAR = re.compile(r"[12]\d{3}")
-_NUMBER_IN_YEAR = re.compile(r"[wq]?(?P<number>\d\d?)")  # 45, w45 or q4
+_YEARS = range(1000, 3000)
+_NUMBERS_IN_YEAR = range(100)  # wide, so that week 0 or 54 is reported as a faulty week
 
 
 def numbering_of(header: str) -> Numbering | None:
@@ -72,12 +73,17 @@ def numbered_period(year: Cell, number: Cell, numbering: Numbering) -> Period | 
 
 
 def _year_and_number(year: Cell, number: Cell) -> tuple[int, int] | None:
-    if not _FULL_YEAR.fullmatch(as_text(year)):
-        return None
     text = as_text(number).lower()
-    match = _NUMBER_IN_YEAR.fullmatch(text)
-    within_year = int(match["number"]) if match else MONTH_NUMBERS.get(text)
-    return None if within_year is None else (int(as_text(year)), within_year)
+    full_year = _whole_number(as_text(year), _YEARS)
+    within_year = MONTH_NUMBERS.get(text, _whole_number(text.lstrip("wq"), _NUMBERS_IN_YEAR))
+    if full_year is None or within_year is None:
+        return None
+    return full_year, within_year
+
+
+def _whole_number(text: str, allowed: range) -> int | None:
+    number = parse_number(text)
+    return int(number) if number is not None and number in allowed else None
 
 
 def periods_from_first_days(dates: Sequence[datetime], header: str) -> list[Period] | None:

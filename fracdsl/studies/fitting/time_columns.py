@@ -39,7 +39,10 @@ def find_time_column(table: Table, taken: Collection[int], *, prefers_dates: boo
         problem = f"any of {headers} may be the time"
     else:
         problem = "no column looks like the time"
-    raise DataError(f"{table.name}: {problem}. Name the column with --time (in Python, time).")
+    cure = "Name the column with --time (in Python, time)."
+    if find_year_and_part(table, taken, chosen=None):
+        cure = "To read the year and the week or month together, give --start-date."
+    raise DataError(f"{table.name}: {problem}. {cure}")
 
 
 def _available(table: Table, taken: Collection[int]) -> list[int]:
