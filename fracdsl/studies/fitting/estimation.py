@@ -9,7 +9,12 @@ import numpy as np
 
 from fracdsl.arrays import Floats
 from fracdsl.errors import FracError
-from fracdsl.studies.fitting.far_starts import other_starts, sizes_of_estimate
+from fracdsl.studies.fitting.far_starts import (
+    looks_sound,
+    nearer_start,
+    other_starts,
+    sizes_of_estimate,
+)
 from fracdsl.studies.fitting.identifiability import assess_estimates
 from fracdsl.studies.fitting.information import Information, fisher_information
 from fracdsl.studies.fitting.intervals import find_intervals
@@ -61,7 +66,7 @@ class Estimator:
 
         The fit at order 1 comes before the intervals, since it may prove to be the best fit.
         """
-        optima = self._search(objective, objective.space.start, "starts")
+        objective, optima = self._first_search(objective)
         objective, optima = self._leave_plateaus(objective, optima, "starts of other sizes")
         if not optima:
             raise FracError(
@@ -73,6 +78,19 @@ class Estimator:
         if order_one is not None:
             optima = self._with_null_fit(objective, optima, order_one.best)
         return self._with_intervals(objective, optima, order_one)
+
+    def _first_search(self, objective: Objective) -> tuple[Objective, list[Point]]:
+        """Search from the given start, unless that is far off and a nearer one gives a sound fit.
+
+        Solves on a plateau are often stiff, so a search there is slow as well as useless.
+        """
+        nearer = nearer_start(objective)
+        if nearer is not None:
+            moved = objective.starting_at(nearer)
+            optima = self._search(moved, nearer, "starts")
+            if optima and looks_sound(moved, optima[0]):
+                return moved, optima
+        return objective, self._search(objective, objective.space.start, "starts")
 
     def _search(self, objective: Objective, start: Floats, things: str) -> list[Point]:
         """The optima of a multistart, the best first and polished. `things` labels the progress."""

@@ -22,6 +22,10 @@ _FAINT_RISE = 1.0
 # A value this many times above or below its start needs steps and tolerances of another size.
 _FAR_FACTOR = 1000
 
+# A start is far off if it misses the data tenfold, and another has this share of its misfit.
+_FAR_MISFIT = math.log(10) ** 2
+_NEARER_SHARE = 0.5
+
 _DECADES = 15  # how far a sweep reaches on either side
 _MOST_MOVES = 6
 _LEAST_GAIN = 0.02  # a move must lower the misfit by this share, so that no value drifts
@@ -33,13 +37,29 @@ class _Trial(NamedTuple):
     misfit: float
 
 
+def nearer_start(objective: Objective) -> Floats | None:
+    """A start of the right size, if the given one predicts values of quite another size."""
+    start = objective.space.start
+    misfit = _log_misfit(objective, start)
+    if not _FAR_MISFIT < misfit < math.inf:
+        return None
+    nearer = _of_right_size(objective, start)
+    return nearer if _log_misfit(objective, nearer) < _NEARER_SHARE * misfit else None
+
+
+def looks_sound(objective: Objective, point: Point) -> bool:
+    """Whether a search settled on a good fit, in which every value has an effect."""
+    if not point.converged or _fits_poorly(objective, point):
+        return False
+    return not has_value_without_effect(objective, point)
+
+
 def other_starts(objective: Objective, best: Point | None) -> Iterator[Floats]:
     """Starts to search from again, unless `best`, the end of a search so far, looks sound."""
     first = np.clip(objective.space.start, objective.low, objective.high)
     origins = [first]
     if best is not None:
-        is_settled = best.converged and not has_value_without_effect(objective, best)
-        if is_settled and not _fits_poorly(objective, best):
+        if looks_sound(objective, best):
             return
         origins.append(best.x)
     for origin in origins:
