@@ -56,16 +56,30 @@ def looks_sound(objective: Objective, point: Point) -> bool:
 
 def other_starts(objective: Objective, best: Point | None) -> Iterator[Floats]:
     """Starts to search from again, unless `best`, the end of a search so far, looks sound."""
+    if best is not None and looks_sound(objective, best):
+        return
     first = np.clip(objective.space.start, objective.low, objective.high)
-    origins = [first]
-    if best is not None:
-        if looks_sound(objective, best):
-            return
-        origins.append(best.x)
-    for origin in origins:
+    tried = [first] if best is None else [first, best.x]
+    for origin in _origins(objective, first, best):
         start = _of_right_size(objective, origin)
-        if not np.array_equal(start, origin):
+        if not any(np.array_equal(start, earlier) for earlier in tried):
+            tried.append(start)
             yield start
+
+
+def _origins(objective: Objective, first: Floats, best: Point | None) -> Iterator[Floats]:
+    """Where to begin a coordinate search. It is greedy, so one origin is not enough."""
+    yield first
+    if best is None:
+        return
+    yield best.x
+    # A value without effect has drifted at random. Its start may be nearer, and so may 1.
+    idle = [place for place in _scalable(objective) if not _has_effect(objective, best, place)]
+    for values in (first[idle], np.sign(first[idle])):
+        origin = best.x.copy()
+        origin[idle] = values
+        if idle and objective.allows(origin):
+            yield origin
 
 
 def sizes_of_estimate(objective: Objective, best: Point) -> Floats:
