@@ -14,6 +14,7 @@ from fracdsl.names import counted, listing
 from fracdsl.simulation.settings import Overrides
 from fracdsl.studies.fitting.arguments import read_free, read_observed
 from fracdsl.studies.fitting.bootstrap import bootstrap_replicates
+from fracdsl.studies.fitting.diagnostics import Diagnosis, diagnose
 from fracdsl.studies.fitting.estimation import Estimation, Estimator, Progress
 from fracdsl.studies.fitting.free_values import ParameterSpace, read_parameter_space
 from fracdsl.studies.fitting.likelihoods import Likelihood, WeightedLeastSquares, likelihood_named
@@ -21,6 +22,7 @@ from fracdsl.studies.fitting.objective import Objective
 from fracdsl.studies.fitting.observations import Observations, open_data, read_observations
 from fracdsl.studies.fitting.predictions import FINE, ROUGH, Predictor
 from fracdsl.studies.fitting.results import Fit
+from fracdsl.studies.fitting.running_totals import Total
 from fracdsl.studies.fitting.saving import SourceModel
 from fracdsl.studies.fitting.summary import summarise
 from fracdsl.studies.fitting.time_axis import TimeOptions
@@ -40,6 +42,7 @@ def fit(
     observe: Names | None = None,
     *,
     observe_change: Names | None = None,
+    observe_total: Names | None = None,
     params: Overrides = None,
     initial: Overrides = None,
     likelihood: str = "least-squares",
@@ -59,6 +62,7 @@ def fit(
     observe: the column that measures each state or output, as `{"I": "in_bed"}` or `"I=in_bed"`.
     observe_change: the same for counts per interval, which are the change in a state since the
         row before.
+    observe_total: the same for running totals, whose differences are fitted as such counts.
     params, initial: fixed values as for `solve`, and starting values of those that are free.
     likelihood: "least-squares", "weighted" (a variance for each column), "poisson" or
         "negative-binomial".
@@ -73,6 +77,7 @@ def fit(
     requests = read_free(free)
     levels = read_observed(observe, "observe")
     changes = read_observed(observe_change, "observe_change")
+    totals = read_observed(observe_total, "observe_total")
     starts = read_whole_number(starts, "starts", least=1)
     seed = read_whole_number(seed, "seed", least=0)
     refits = _read_refits(bootstrap)
@@ -81,7 +86,13 @@ def fit(
     space = read_parameter_space(module, requests, params, initial)
     time_options = TimeOptions(time, start_date, time_unit, day_first)
     observations = read_observations(
-        module, open_data(data), levels, changes, time_options, counts=family.is_for_counts
+        module,
+        open_data(data),
+        levels,
+        changes,
+        time_options,
+        counts=family.is_for_counts,
+        totals=totals,
     )
     _check_enough_data(observations, len(space.free), family)
 
@@ -90,8 +101,9 @@ def fit(
     estimation = Estimator(fine, starts, seed, _progress).run(objective)
     replicates = bootstrap_replicates(estimation, refits, seed, _progress) if refits else None
 
-    result = summarise(estimation, observations, source, replicates, refits)
-    _warn_if_unreliable(estimation)
+    diagnosis = diagnose(estimation, observations)
+    result = summarise(estimation, observations, diagnosis, source, replicates, refits)
+    _warn_if_unreliable(estimation, diagnosis)
     return result
 
 
@@ -147,8 +159,14 @@ def _objective(
     )
 
 
-def _warn_if_unreliable(estimation: Estimation) -> None:
-    """Warn of an unsettled search or undetermined values: a script may never print the notes."""
+def _warn_if_unreliable(estimation: Estimation, diagnosis: Diagnosis) -> None:
+    """Warn of what makes the estimates themselves unfit for use: a script may print no notes."""
+    for series in diagnosis.series:
+        if series.total is Total.EVIDENTLY:
+            warn(
+                f"{quoted(series.observed.column)} looks like cumulative counts. "
+                "If so, fit it with --observe-total (in Python, observe_total)."
+            )
     if not estimation.best.converged:
         warn(
             "the search had not settled when it stopped, so a better fit may exist. "
