@@ -15,6 +15,7 @@ from fracdsl.cli.options import (
     JsonOption,
     ModelArgument,
     SetOption,
+    VerifyOption,
     Variation,
     VaryOption,
     cases_of,
@@ -105,6 +106,7 @@ def fit(
         Path | None, option(metavar="FILE", help="Draw the fit as .png, .svg or .pdf.")
     ] = None,
     as_json: JsonOption = False,
+    verify: VerifyOption = True,
 ) -> None:
     """Fit parameters, orders and initial values to data.
 
@@ -143,6 +145,7 @@ def fit(
                 day_first=day_first,
                 starts=starts,
                 seed=seed,
+                verify=verify,
                 _progress=progress.count,
             )
         _require_held(variation, result)

@@ -37,13 +37,18 @@ class Checked(NamedTuple):
     doubt: str | None  # a warning, if the solution is not confirmed
 
 
-def check(solution: Solution, progress: Progress | None = None) -> Checked:
-    """Confirm a finished solve, or find a tighter one that can be confirmed."""
+def check(
+    solution: Solution, progress: Progress | None = None, bar: float | None = None
+) -> Checked:
+    """Confirm a finished solve, or find a tighter one that can be confirmed.
+
+    Two solves agree within the `bar`, which is AGREEMENT times the first one's rtol if not given.
+    """
     asked = solution._options
     if not asked.is_adaptive:
         return Checked(solution, _doubt_of_fixed_steps(solution, progress))
 
-    bar = AGREEMENT * asked.rtol
+    bar = bar or AGREEMENT * asked.rtol
     best = solution
     doubt = None
     turn = 0

@@ -54,6 +54,15 @@ def test_repeated_pulses_in_a_sweep():
     assert result["final(S)"] == pytest.approx(1000 * math.exp(-2.5), rel=1e-7)
 
 
+def test_repeated_pulses_in_a_fit():
+    years = np.arange(1, 6)
+    noise = np.array([1.01, 0.99, 1.0, 1.01, 0.99])
+    data = {"t": 365 * years, "S": 1000 * np.exp(-0.4 * years) * noise}
+    result = fracdsl.fit(module_of(DOSES.replace("0.5*", "dose*") + ", dose = 0.5"), data, "dose")
+    assert result.estimates["dose"] == pytest.approx(0.4, rel=0.01)
+    assert 1e-4 < result.standard_errors["dose"] < 1e-2
+
+
 def test_repeated_pulses_in_a_module_of_format_1():
     module = module_from_source(source_of(module_of(DOSES)).replace("FORMAT = 2", "FORMAT = 1"))
     assert fracdsl.solve(module, times=[1825])["S"][0] == pytest.approx(82.0849986)

@@ -1,5 +1,7 @@
 """The second solve: it leaves a right answer alone, mends what it can, and warns of the rest."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pymittagleffler import mittag_leffler
@@ -70,6 +72,33 @@ def test_a_sweep_takes_the_tolerance_that_its_sample_needs():
 def test_a_sweep_names_a_run_that_stays_in_doubt():
     with pytest.warns(fracdsl.FracWarning, match=r"1 of the 2 runs .* run 2 \(rho = 28\)"):
         fracdsl.sweep(module_of(LORENZ), vary={"rho": [5, 28]})
+
+
+def test_a_fit_is_done_again_at_the_tolerance_that_it_needs():
+    times = np.linspace(19, 20, 9)
+    data = {"t": times, "x": 1.5 * circling(times)[0]}
+    result = fracdsl.fit(module_of(CYCLES), data, "x(0)", starts=1)
+    assert result.estimates["x(0)"] == pytest.approx(1.5, rel=1e-7)
+    assert error(result.solution(times), 1.5 * circling(times)) < 1e-6
+
+
+def test_a_fit_of_chaos_is_in_doubt():
+    data = {"t": [1, 2, 3, 60], "c": [1.1, 2.0, 3.3, 66]}
+    with pytest.warns(fracdsl.FracWarning, match="at the fitted values, .* does not settle"):
+        result = fracdsl.fit(module_of(LORENZ + "c' = k; k = 1, c(0) = 0"), data, "k", starts=1)
+    assert "does not settle" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    "command", ["run m.frac", "report m.frac -o m.html", "sweep m.frac --vary rho=28,29"]
+)
+def test_commands_check_themselves_unless_told_not_to(command, cli):
+    Path("m.frac").write_text(
+        LORENZ.replace("x'", "D^a x").replace("y'", "D^a y").replace("z'", "D^a z")
+        + "a = 1 in [0.99, 1]"
+    )
+    assert "does not settle" in cli(*command.split()).err
+    assert "does not settle" not in cli(*command.split(), "--no-verify").err
 
 
 def test_a_model_without_a_condition_is_not_blamed_for_one():

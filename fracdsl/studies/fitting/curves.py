@@ -17,7 +17,7 @@ from fracdsl.studies.fitting.information import Information
 from fracdsl.studies.fitting.objective import Objective, Point
 from fracdsl.studies.fitting.observations import Observations
 from fracdsl.studies.fitting.observed_columns import Series
-from fracdsl.studies.fitting.predictions import ROUGH, Predictor
+from fracdsl.studies.fitting.predictions import Predictor
 from fracdsl.studies.fitting.sensitivities import jacobian
 
 _GRID_POINTS = 400  # enough for a smooth line across a figure
@@ -90,7 +90,7 @@ class Curves:
         return np.unique(np.concatenate([even, *observed]))
 
     def _predictor(self, series: Series) -> Predictor:
-        return Predictor(self.objective.space, [series], ROUGH)
+        return Predictor(self.objective.space, [series], self.objective.predictor.precision)
 
     def _curve(self, series: Series, residuals: Floats, dispersion: float) -> Curve:
         x = self.best.x

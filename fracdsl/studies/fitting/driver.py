@@ -2,7 +2,8 @@
 
 import datetime
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
@@ -12,6 +13,7 @@ from fracdsl.errors import DataError, warn
 from fracdsl.model import Model
 from fracdsl.names import counted, listing
 from fracdsl.simulation.settings import Overrides
+from fracdsl.solver.self_check import AGREEMENT, check
 from fracdsl.studies.fitting.arguments import read_free, read_observed
 from fracdsl.studies.fitting.bootstrap import bootstrap_replicates
 from fracdsl.studies.fitting.diagnostics import Diagnosis, diagnose
@@ -20,7 +22,7 @@ from fracdsl.studies.fitting.free_values import ParameterSpace, read_parameter_s
 from fracdsl.studies.fitting.likelihoods import Likelihood, WeightedLeastSquares, likelihood_named
 from fracdsl.studies.fitting.objective import Objective
 from fracdsl.studies.fitting.observations import Observations, open_data, read_observations
-from fracdsl.studies.fitting.predictions import FINE, ROUGH, Predictor
+from fracdsl.studies.fitting.predictions import FINE, ROUGH, Precision, Predictor
 from fracdsl.studies.fitting.results import Fit
 from fracdsl.studies.fitting.running_totals import Total
 from fracdsl.studies.fitting.saving import SourceModel
@@ -33,6 +35,7 @@ Names = str | Iterable[object] | Mapping[str, object]
 
 _FEWEST_REFITS = 20  # with fewer, even the range of all replicates covers only about 90% or less
 _DEFAULT_REFITS = 1000  # for bootstrap=True
+_BAR = AGREEMENT * ROUGH.rtol  # for the self-check, however far the tolerance has been tightened
 
 
 def fit(
@@ -53,6 +56,7 @@ def fit(
     day_first: bool | None = None,
     starts: int = 8,
     seed: int = 0,
+    verify: bool = True,
     _progress: Progress = lambda things, done, total: None,
 ) -> Fit:
     """Fit a model to data, which are a file's path, a DataFrame or a mapping of columns.
@@ -72,6 +76,7 @@ def fit(
         and whether 01/02/2020 is in February.
     starts, seed: how many searches to run, and the seed of their starting points and of the
         bootstrap.
+    verify: check the solve at the estimates by a tighter one, and fit again if they differ.
     """
     family = likelihood_named(likelihood)
     requests = read_free(free)
@@ -96,15 +101,37 @@ def fit(
     )
     _check_enough_data(observations, len(space.free), family)
 
-    objective = _objective(space, observations, family)
-    fine = Predictor(space, observations.series, FINE)
-    estimation = Estimator(fine, starts, seed, _progress).run(objective)
+    def estimate(rtol: float) -> Estimation:
+        objective = _objective(space, observations, family, ROUGH.within(rtol))
+        fine = Predictor(space, observations.series, FINE.within(rtol))
+        return Estimator(fine, starts, seed, _progress).run(objective)
+
+    estimation, doubt = _self_checked(estimate) if verify else (estimate(ROUGH.rtol), None)
     replicates = bootstrap_replicates(estimation, refits, seed, _progress) if refits else None
 
     diagnosis = diagnose(estimation, observations)
+    if doubt:
+        diagnosis = replace(
+            diagnosis, notes=(f"At the fitted values, {doubt.removesuffix('.')}.", *diagnosis.notes)
+        )
+        warn(f"at the fitted values, {doubt}")
     result = summarise(estimation, observations, diagnosis, source, replicates, refits)
     _warn_if_unreliable(estimation, diagnosis)
     return result
+
+
+def _self_checked(estimate: Callable[[float], Estimation]) -> tuple[Estimation, str | None]:
+    """Estimate, and do so again at a tighter rtol for as long as the final solve needs one.
+
+    The text is the warning, if no tolerance confirms that solve.
+    """
+    rtol = ROUGH.rtol
+    while True:
+        estimation = estimate(rtol)
+        solution, doubt = check(estimation.objective.predictor.solve(estimation.best.x), bar=_BAR)
+        if doubt or solution._options.rtol == rtol:
+            return estimation, doubt
+        rtol = solution._options.rtol
 
 
 def _read_refits(bootstrap: int) -> int:
@@ -149,10 +176,13 @@ def _check_enough_data(
 
 
 def _objective(
-    space: ParameterSpace, observations: Observations, family: type[Likelihood]
+    space: ParameterSpace,
+    observations: Observations,
+    family: type[Likelihood],
+    precision: Precision,
 ) -> Objective:
     return Objective(
-        predictor=Predictor(space, observations.series, ROUGH),
+        predictor=Predictor(space, observations.series, precision),
         likelihood=family(observations.values, observations.series_index),
         low=np.array([value.low for value in space.free]),
         high=np.array([value.high for value in space.free]),

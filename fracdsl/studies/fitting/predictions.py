@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,10 @@ class Precision:
     rtol: float  # of the solver
     difference_order: int  # 1 takes one solve for a derivative, and 2 takes two
     least_effect: float  # the relative change in the predictions that a difference should show
+
+    def within(self, rtol: float) -> "Precision":
+        """The same, with a tolerance that is no looser than `rtol`."""
+        return replace(self, rtol=min(self.rtol, rtol))
 
 
 # For the many solves of the search, the profiles and the bootstrap.
