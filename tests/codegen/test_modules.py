@@ -92,14 +92,15 @@ def test_its_functions_refuse_what_they_cannot_use():
     assert module.initial_state(module.parameters({"mu": 1, "k": 2})).tolist() == [4]
 
 
-def test_a_module_of_format_1_still_solves(cases):
-    """The stored file is never generated again."""
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_module_still_solves(version, cases):
+    """The stored files are never generated again."""
     module = types.ModuleType("stored")
-    exec((cases / "formats/format_1.py.txt").read_text(encoding="utf-8"), vars(module))
+    exec((cases / f"formats/format_{version}.py.txt").read_text(encoding="utf-8"), vars(module))
     expected = fracdsl.solve(cases / "formats/format_1.frac", {"a": 0.8})
     solution = fracdsl.solve(module, {"a": 0.8})
     assert (module.FORMAT, solution.states, solution.outputs) == (
-        1,
+        version,
         expected.states,
         expected.outputs,
     )

@@ -59,8 +59,8 @@ def test_repeated_pulses_in_a_fit():
     noise = np.array([1.01, 0.99, 1.0, 1.01, 0.99])
     data = {"t": 365 * years, "S": 1000 * np.exp(-0.4 * years) * noise}
     result = fracdsl.fit(module_of(DOSES.replace("0.5*", "dose*") + ", dose = 0.5"), data, "dose")
-    assert result.estimates["dose"] == pytest.approx(0.4, rel=0.01)
-    assert 1e-4 < result.standard_errors["dose"] < 1e-2
+    assert result.estimates["dose"].value == pytest.approx(0.4, rel=0.01)
+    assert 1e-4 < result.estimates["dose"].stderr < 1e-2
 
 
 def test_repeated_pulses_in_a_module_of_format_1():

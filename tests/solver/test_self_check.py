@@ -78,7 +78,7 @@ def test_a_fit_is_done_again_at_the_tolerance_that_it_needs():
     times = np.linspace(19, 20, 9)
     data = {"t": times, "x": 1.5 * circling(times)[0]}
     result = fracdsl.fit(module_of(CYCLES), data, "x(0)", starts=1)
-    assert result.estimates["x(0)"] == pytest.approx(1.5, rel=1e-7)
+    assert result.estimates["x(0)"].value == pytest.approx(1.5, rel=1e-7)
     assert error(result.solution(times), 1.5 * circling(times)) < 1e-6
 
 
