@@ -82,7 +82,7 @@ def test_a_wrong_claim_gets_the_right_value(report):
     page, err = report(
         "S -> I : b*S*I; I -> S : g*I; b = 3, g = 2, S(0) = 0.9, I(0) = 0.1; claim R0 = g/b"
     )
-    assert "fails" in page.text["claims"] and "Right value 1.35" in page.text["claims"]
+    assert "fails" in page.text["claims"] and "Right value 1.5" in page.text["claims"]
     assert "a claim fails on line 1" in err
 
 

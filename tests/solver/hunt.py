@@ -11,7 +11,7 @@ import warnings
 from collections import Counter
 
 import numpy as np
-from scipy.integrate import odeint
+from scipy.integrate import ODEintWarning, odeint
 
 import fracdsl
 from tests.solver.hunted_models import hunted_model
@@ -30,6 +30,7 @@ FINENESSES = (1, 2, 5, 9)
 def by_scipy(model, fineness):
     times = np.linspace(0, model.end, REPORTED + 1)
     size = model.initial[0]
+    warnings.simplefilter("ignore", ODEintWarning)  # the report says so too
     values, report = odeint(
         model.rhs,
         model.initial,

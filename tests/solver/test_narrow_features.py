@@ -123,6 +123,13 @@ def test_other_ways_to_saturate(share):
         )
 
 
+@pytest.mark.parametrize("atol", [None, 1e-3])
+@pytest.mark.parametrize("share", ["S/(S + K)", "S^2/(S^2 + K^2)"])
+def test_a_bend_far_below_the_tolerance_still_stops_the_outflow(share, atol):
+    solution = solve(f"S' = -7e6*{share}; K = 1e-9; S(0) = 1.4e9", until=365, atol=atol)
+    assert solution["S"][-1] == pytest.approx(0, abs=1e-9)
+
+
 def test_michaelis_menten_elimination_follows_lamberts_function():
     solution = solve(SATURATING, params={"K": 0.002}, until=1.2)
     exact = 0.002 * lambertw(500 * np.exp(500 * (1 - solution.t))).real

@@ -17,7 +17,7 @@ from fracdsl.solver.jit import jit
 from fracdsl.solver.radau.probes import place_at, probe, probe_end
 from fracdsl.solver.radau.state import Run, Workspace
 from fracdsl.solver.radau.stops import time_at
-from fracdsl.solver.radau.tableau import NODES, STAGES
+from fracdsl.solver.radau.tableau import LAST_STAGE, NODES, STAGES
 
 # The step's start and its nodes are its *points*.
 _POINTS = np.concatenate([np.zeros(1), NODES])
@@ -53,8 +53,12 @@ def probe_crossings(run: Run, h: float) -> float:
     problem = run.problem
     work = run.work
     first_whole = problem.results - problem.watched_wholes
-    is_refreshed = is_close_at_start = is_close_at_end = False
     work.watch.searches = 0
+    # On its floor a state is solved so loosely that Newton's last values say nothing of it.
+    is_refreshed = problem.watched_zeros > 0 and _changes_a_sign(work)
+    if is_refreshed:
+        _refresh_stages(run, h)
+    is_close_at_start = is_close_at_end = False
     worst = 0.0
     for row in range(first_whole - problem.watched_zeros, problem.results):
         is_whole = row >= first_whole
@@ -73,6 +77,15 @@ def probe_crossings(run: Run, h: float) -> float:
     if is_close_at_end and worst <= 1.0:
         worst = max(worst, probe_end(run, h, 1.0))
     return worst
+
+
+@jit
+def _changes_a_sign(work: Workspace) -> bool:
+    changes_any = False
+    for i in range(len(work.y)):
+        y = work.y[i]
+        changes_any |= (y < 0.0) != (y + work.stages.changes[LAST_STAGE, i] < 0.0)
+    return changes_any
 
 
 @jit

@@ -15,7 +15,7 @@ from fracdsl.arrays import Floats
 from fracdsl.solver.dense_output import weigh_nodes
 from fracdsl.solver.evaluation import evaluate
 from fracdsl.solver.jit import jit, vectorised
-from fracdsl.solver.problem import TINY
+from fracdsl.solver.problem import TINY, UNDERFLOW
 from fracdsl.solver.radau.linear import solve_real
 from fracdsl.solver.radau.newton import stage_value
 from fracdsl.solver.radau.state import Run, Workspace
@@ -28,6 +28,9 @@ _MARGIN = 10
 _FARTHEST = 0.1
 _CLOSING = 3.0
 _PROBES_AT_AN_END = 20
+# A rate has stopped below this share of its value at a step's ends. The step then has this error.
+_STOPPED = 1e-3
+_BARRED = 1e3
 
 
 @jit
@@ -75,7 +78,36 @@ def probe(run: Run, h: float, x: float) -> float:
     if not work.clock.has_stage_rates:
         _recover_stage_rates(work)
     weigh_nodes(work.interpolator, x)
-    return _error_of_defect(work)
+    error = _error_of_defect(work)
+    return _BARRED if error <= 1.0 and _finds_a_barrier(work) else error
+
+
+@jit
+def _finds_a_barrier(work: Workspace) -> bool:
+    """Whether the step takes a state through 0, though its rate stops on the way.
+
+    In S/(S + K) the whole bend may be below the state's floors, and beyond it S would fall for
+    ever. So such a state loses its floors, even the user's atol.
+    """
+    scales = work.scales
+    is_found = False
+    for i in range(len(work.y)):
+        y = work.y[i]
+        at_start = work.linearisation.results[i]
+        at_end = work.stages.results[LAST_STAGE, i]
+        passes_through = (y + work.stages.changes[LAST_STAGE, i]) / y < 0.0 < at_end / at_start
+        here = work.probes.results[i]
+        if (
+            passes_through
+            and abs(y) > UNDERFLOW
+            and here / at_start < _STOPPED
+            and here / at_end < _STOPPED
+        ):
+            scales.floors[i] = UNDERFLOW
+            scales.passing_floors[i] = 0.0
+            work.probes.is_barred[i] = is_found = True
+            work.status.worst_state = i
+    return is_found
 
 
 @vectorised

@@ -45,6 +45,7 @@ def start(run: Run) -> None:
     for i in range(len(work.y)):
         work.y[i] = work.previous[i] = problem.initial[i]
         work.carry[i] = 0.0
+        work.probes.is_barred[i] = False
         work.memory.slopes[i] = 0.0 if math.isnan(problem.slopes[i]) else problem.slopes[i]
         order = problem.operator.orders[i]
         clock.has_memory |= order != 1.0 and order != 2.0

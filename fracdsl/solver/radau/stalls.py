@@ -87,10 +87,11 @@ def restart_after_collapse(run: Run) -> None:
 
     # The state at fault may be passing through 0, or reaching it in finite time.
     i = work.status.worst_state
-    passing_floor = _TINY_SHARE * run.rtol * scales.peaks[i]
-    scales.passing_floors[i] = max(scales.passing_floors[i], passing_floor)
-    if watch.collapses > 1 and abs(work.y[i]) < _DYING_OUT * scales.peaks[i]:
-        scales.floors[i] = max(scales.floors[i], abs(work.y[i]))
+    if not work.probes.is_barred[i]:
+        passing_floor = _TINY_SHARE * run.rtol * scales.peaks[i]
+        scales.passing_floors[i] = max(scales.passing_floors[i], passing_floor)
+        if watch.collapses > 1 and abs(work.y[i]) < _DYING_OUT * scales.peaks[i]:
+            scales.floors[i] = max(scales.floors[i], abs(work.y[i]))
     restart_at(run, t, False)
 
 

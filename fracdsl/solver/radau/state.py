@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracdsl.arrays import Complexes, Floats, Integers
+from fracdsl.arrays import Booleans, Complexes, Floats, Integers
 from fracdsl.solver.context import Record
 from fracdsl.solver.dense_output import Interpolator, Samples, new_basis, new_interpolator
 from fracdsl.solver.evaluation import Linearisation, new_linearisation
@@ -160,6 +160,7 @@ class Probes(NamedTuple):
     # The states on the two sides of a crossing.
     inside: Floats
     outside: Floats
+    is_barred: Booleans  # by state, whether its rate was found to stop at 0
 
 
 class Workspace(NamedTuple):
@@ -228,6 +229,7 @@ def new_workspace(problem: Problem, kernels: int, modes: int) -> Workspace:
         results=np.zeros(problem.results),
         inside=np.zeros(n),
         outside=np.zeros(n),
+        is_barred=np.zeros(n, bool),
     )
     return Workspace(
         status=_new_record(_STATUS),

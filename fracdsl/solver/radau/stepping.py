@@ -7,7 +7,7 @@ from fracdsl.solver.evaluation import differentiate, evaluate
 from fracdsl.solver.intrinsics import by_reference
 from fracdsl.solver.jit import jit
 from fracdsl.solver.machine_code import Entry
-from fracdsl.solver.problem import EPSILON
+from fracdsl.solver.problem import EPSILON, LOST_FACTOR, UNDERFLOW
 from fracdsl.solver.radau.accuracy import INITIAL_LAYER, estimate_error, weigh_errors
 from fracdsl.solver.radau.control import step_after_failure, step_after_success
 from fracdsl.solver.radau.coupling import (
@@ -259,6 +259,9 @@ def _store_and_move(run: Run, h: float) -> None:
         change = changes[LAST_STAGE, i] + work.carry[i]
         y[i] += change
         work.carry[i] = change - (y[i] - work.previous[i])
+        # A state that dies out must not slip below 0, where it may grow again.
+        if -LOST_FACTOR * UNDERFLOW < y[i] < 0.0 < work.previous[i]:
+            y[i] = work.carry[i] = 0.0
     work.status.stored += 1
     work.coupling.jacobian_age += 1
     clock.offset += h

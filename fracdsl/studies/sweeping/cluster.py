@@ -191,7 +191,8 @@ def _cluster_failures() -> tuple[type[BaseException], ...]:
     """What Dask raises for a task that it could not run. Timeouts and closed comms are OSErrors."""
     from distributed import scheduler
 
-    failures = [CancelledError, OSError, scheduler.KilledWorker]
+    # Its executor raises ValueError for a task whose scheduler closes just as the result is read.
+    failures = [CancelledError, OSError, ValueError, scheduler.KilledWorker]
     if hasattr(scheduler, "NoWorkerError"):  # not in every supported version of Dask
         failures.append(scheduler.NoWorkerError)
     return tuple(failures)

@@ -113,7 +113,10 @@ def test_a_sweep_and_its_bands_report_their_progress(monkeypatch):
     reports = []
     monkeypatch.setattr(ProgressDisplay, "count", lambda display, *report: reports.append(report))
     result = fracdsl.sweep("sir", sample="beta=0.3:1", n=40)
-    assert reports == sorted(reports) and reports[-1] == ("runs", 40, 40)
+    checks = [report for report in reports if report[0] == "runs checked"]
+    runs = reports[len(checks) :]
+    assert checks == sorted(checks) and checks[-1][1] == checks[-1][2]
+    assert runs == sorted(runs) and runs[-1] == ("runs", 40, 40)
     reports.clear()
     result.bands("I")
     assert reports[-1] == ("runs", 40, 40)
