@@ -103,8 +103,8 @@ def verdict(seed):
             is_right = max(errors) <= bar
             if is_right and uncertainty < MOST_UNCERTAIN:
                 break
-    except OverflowError:
-        return "undecided", "the truth overflows"
+    except (OverflowError, ValueError):
+        return "undecided", "the truth is not finite"
     if not uncertainty < MOST_UNCERTAIN:
         return "undecided", f"the truth is uncertain by {uncertainty:.1e}"
     details = f"order {model.order}: {errors[0]:.1e}, checked {errors[1]:.1e}, ± {uncertainty:.1e}"
