@@ -66,6 +66,7 @@ def measure(folder):
         compile_time < 20,
     )
     (folder / "baseline.py").write_text(BASELINE)
+    run(FRACDSL, "run", "tb_fast_slow", "-o", "out.csv")  # the run before the edit
     before = machine_code()
     started = time.perf_counter()
     run_edited("tb_fast_slow", "0.08 ", "0.08{} ")
