@@ -16,7 +16,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
@@ -322,6 +322,16 @@ class Model:
         states = listing(self.states)
         parameters = listing(variable.name for variable in self.of_kind("parameter")) or "none"
         return f"<Model {self.title or self.file!r}: states {states}; parameters {parameters}>"
+
+
+def with_rates_rewritten(model: Model, rewrite: Callable[[Expr], Expr]) -> Model:
+    """A copy with `rewrite` applied to the formula of each definition, equation and flow."""
+    definitions = [replace(one, expression=rewrite(one.expression)) for one in model.definitions]
+    rates = [replace(one, expression=rewrite(one.expression)) for one in model.equations]
+    flows = [replace(flow, rate=rewrite(flow.rate)) for flow in model.flows]
+    return replace(
+        model, definitions=tuple(definitions), equations=tuple(rates), flows=tuple(flows)
+    )
 
 
 def _family_of(reference: Expr) -> str:

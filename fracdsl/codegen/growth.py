@@ -40,6 +40,8 @@ class Growths:
     def may_cancel(self, product: Expr) -> bool:
         """Whether this is a product that may be finite though its factors overflow."""
         factors = flat_factors(product)
+        if len(factors) == 1:
+            return False
         growths = [self.of(factor) for factor in factors]
         if sum(growth > Growth.NONE for growth in growths) <= 1:
             return False

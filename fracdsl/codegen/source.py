@@ -3,7 +3,6 @@
 import functools
 import textwrap
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -18,7 +17,7 @@ from fracdsl.codegen.overflow import OverflowGuard
 from fracdsl.codegen.python import ConstantPrinter, PythonPrinter, TracePrinter
 from fracdsl.codegen.watching import find_watched
 from fracdsl.errors import printable
-from fracdsl.model import Clause, Kind, Model, Variable
+from fracdsl.model import Kind, Model, Variable, with_rates_rewritten
 from fracdsl.names import GREEK
 from fracdsl.symbolic import domains, nodes
 from fracdsl.symbolic.lowering import lower
@@ -100,17 +99,7 @@ def _functions(layout: Layout) -> dict[str, Any]:
 
 
 def _with_limits(model: Model) -> Model:
-    def regular(clauses: tuple[Clause, ...]) -> tuple[Clause, ...]:
-        return tuple(
-            replace(each, expression=with_limits(each.expression, model)) for each in clauses
-        )
-
-    return replace(
-        model,
-        definitions=regular(model.definitions),
-        equations=regular(model.equations),
-        flows=tuple(replace(flow, rate=with_limits(flow.rate, model)) for flow in model.flows),
-    )
+    return with_rates_rewritten(model, lambda formula: with_limits(formula, model))
 
 
 def _names(model: Model, layout: Layout) -> dict[str, Any]:

@@ -63,7 +63,11 @@ def first_uses(nodes: Mapping[str, Node], statements: Iterable[Statement]) -> di
 
 
 def names_read(statement: Statement) -> set[str]:
-    return {node.text for root in _roots(statement) for node in root.walk() if node.kind == "name"}
+    return {name for root in _roots(statement) for name in names_in(root)}
+
+
+def names_in(expression: Node) -> set[str]:
+    return {node.text for node in expression.walk() if node.kind == "name"}
 
 
 def _roots(statement: Statement) -> list[Node]:

@@ -3,7 +3,7 @@
 import math
 import re
 
-from fracdsl.language.name_uses import Use, names_read, uses_in
+from fracdsl.language.name_uses import Use, names_in, names_read, uses_in
 from fracdsl.language.report import Report
 from fracdsl.language.symbols import SymbolTable
 from fracdsl.language.syntax import (
@@ -40,12 +40,8 @@ def lint_notation(model: Model, symbols: SymbolTable, report: Report) -> None:
 
 def _names_in_orders(symbols: SymbolTable) -> set[str]:
     in_equations = [equation.order for equation in symbols.statements_of(Equation)]
-    names = {name for order in in_equations for name in _names_in(order)}
+    names = {name for order in in_equations for name in names_in(order)}
     return names.union(*map(names_read, symbols.statements_of(OrderStatement)))
-
-
-def _names_in(expression: Node) -> set[str]:
-    return {node.text for node in expression.walk() if node.kind == "name"}
 
 
 def _gamma_for_a_rate(use: Use, orders: set[str], symbols: SymbolTable, report: Report) -> None:
@@ -57,7 +53,7 @@ def _gamma_for_a_rate(use: Use, orders: set[str], symbols: SymbolTable, report: 
     if call.text != "gamma" or "gamma" in symbols.roles or use.is_divisor:
         return
     argument = call.args[1]
-    names = _names_in(argument)
+    names = names_in(argument)
     is_time_or_state = argument.is_time or symbols.is_state(argument.text)
     is_one_constant = argument.kind in ("name", "number") and not is_time_or_state
     is_about_orders = bool(names) and names <= orders
@@ -75,7 +71,7 @@ def _output_for_a_factor(call: Node, local: set[str], symbols: SymbolTable, repo
     if not symbols.is_function_of_time(call.text) or len(call.args) != 2:
         return
     argument = call.args[1]
-    if argument.kind != "sum" or _names_in(argument) & {"t", *local}:
+    if argument.kind != "sum" or names_in(argument) & {"t", *local}:
         return
     inside = report.quote(argument)
     message = f"{report.quote(call)} is {call.text} at the time {inside}"
@@ -95,7 +91,7 @@ def _name_for_a_predefined_one(use: Use, orders: set[str], model: Model, report:
         report.add("W012", use.node, message, "For 3.14159…, give the model's pi another name.")
     elif name == "e" and use.is_power_base and abs(value - math.e) > _ROUGHLY:
         assert use.parent is not None
-        if _names_in(use.parent.args[1]) - orders:  # e^2 and e^a are powers of a rate
+        if names_in(use.parent.args[1]) - orders:  # e^2 and e^a are powers of a rate
             message = f"e is the model's own here, which is {value:g}"
             help = "For the exponential, write exp(...). Otherwise give e another name."
             report.add("W012", use.node, message, help)

@@ -8,7 +8,7 @@ import unicodedata
 from lark import Token
 
 from fracdsl.language.keywords import KEYWORDS
-from fracdsl.language.missing_operators import help_for_gaps, lacks_operator_before
+from fracdsl.language.missing_operators import IF_USAGE, help_for_gaps, lacks_operator_before
 from fracdsl.language.report import RejectedError, Report, Span
 from fracdsl.language.tokens import (
     TERMINATORS,
@@ -30,7 +30,7 @@ _HELP_FOR_CHARACTER = {
     "!": "Write `not`, or gamma_function(n + 1) for a factorial.",
     "¬": "Write `not`. If you typed another sign, save the file as UTF-8.",
     "~": "Write `not`, or `=` to give a value.",
-    "?": "Write: if(condition, then, otherwise)",
+    "?": IF_USAGE,
     ".": "Write exp(x) for np.exp(x), `*` for `.*`, and `_` for a point in a name.",
     "\\": "Write beta for \\beta, (a)/(b) for \\frac{a}{b}, and `/` to divide.",
     "∅": "Leave that end of the flow empty: `S -> : rate`.",

@@ -1,10 +1,12 @@
 """How the solver calls a generated module of FORMAT 2, which is FORMAT 1 and these names:
 
-_FEATURES         what the model uses that a reader must know of, by name
-_WATCHED          two counts: the values at the end of `out` that are watched for their sign,
-                  and those after them that are watched for their whole part
-_HAS_CONDITIONS   whether a rate jumps or bends at some values of the states
-_HAS_PULSES       whether a narrow pulse may lie beside a stop in time
+    _FEATURES         what the model uses that a reader must know of, by name
+    _WATCHED          two counts: the values at the end of `out` that are watched for their sign,
+                      and those after them that are watched for their whole part
+    _HAS_CONDITIONS   whether a rate jumps or bends at some values of the states
+    _HAS_PULSES       whether a narrow pulse may lie beside a stop in time
+
+`_FEATURES` lets a later release add to the format, and this one refuse what it does not know.
 """
 
 from types import ModuleType

@@ -16,7 +16,7 @@ from fracdsl.solver.options import checked_options, finite_vector, output_times
 from fracdsl.solver.problem import Problem
 from fracdsl.solver.solution import Solution
 from fracdsl.solver.solving import solve_problem
-from fracdsl.solver.switches.scanning import merged_stops
+from fracdsl.solver.stops import merged_stops
 
 # Nothing is known of how a function depends on time, so the span gets at least this many steps.
 _FEWEST_STEPS = 50

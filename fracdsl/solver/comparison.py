@@ -6,7 +6,7 @@ import numpy as np
 
 from fracdsl.arrays import Floats
 from fracdsl.solver.problem import TINY, Problem
-from fracdsl.solver.switches.scanning import merged_stops
+from fracdsl.solver.stops import merged_stops
 
 # Below this share of its peak a state's error is not relative, since it may be passing through 0.
 SHARE_OF_PEAK = 1e-3

@@ -10,6 +10,7 @@ import numpy as np
 
 from fracdsl.arrays import Booleans, Floats, Integers
 from fracdsl.names import listing
+from fracdsl.solver.comparison import SHARE_OF_PEAK
 from fracdsl.solver.equations import Equations
 from fracdsl.solver.evaluation import jacobian_at
 from fracdsl.solver.options import Options
@@ -25,7 +26,6 @@ _LOG_SOUND_MARGIN = 15
 # An error is seen at this share of the state, or of a thousandth of its peak if that is more, as
 # docs/solver.md measures errors. It must also be well above the floor, which the user accepts.
 _VISIBLE_ERROR = 1e-6
-_SHARE_OF_PEAK = 1e-3
 _VISIBLE_FLOORS = 20
 # An eigenvalue of this size or more counts as this growth rate, which keeps the integral finite.
 _HIGHEST_RATE = 1e15
@@ -65,7 +65,7 @@ def regrowth_warnings(equations: Equations, options: Options, trajectory: Trajec
         last_time = t
         last_rate = rate
 
-        scale = np.maximum(sizes[node, suspects], _SHARE_OF_PEAK * peaks_so_far[-1, suspects])
+        scale = np.maximum(sizes[node, suspects], SHARE_OF_PEAK * peaks_so_far[-1, suspects])
         visible = _VISIBLE_ERROR * scale + _VISIBLE_FLOORS * floors[suspects]
         if (log_growth > np.log(visible) - np.log(floors[suspects])).any():
             names = listing(equations.states[i] for i in suspects)

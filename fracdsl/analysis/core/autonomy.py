@@ -5,7 +5,6 @@ are. Otherwise the rates are frozen: t is replaced by one time.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from sympy import Add, Expr, Mul, Symbol
 from fracdsl.analysis.core.equations import Equations
 from fracdsl.analysis.core.system import System
 from fracdsl.arrays import Floats
-from fracdsl.model import Clause, Model
+from fracdsl.model import Clause, Model, with_rates_rewritten
 from fracdsl.symbolic import nodes
 
 _REPEATING = {nodes.FUNCTIONS[name] for name in ("sin", "cos", "tan", "mod")}
@@ -45,7 +44,7 @@ def without_zero_forcing(equations: Equations, given: Floats) -> Unforced:
                 return nodes.ZERO
         return nodes.with_arguments(node, [pruned(arg) for arg in node.args])
 
-    unforced = _with_rates_rewritten(equations.model, pruned)
+    unforced = with_rates_rewritten(equations.model, pruned)
     return Unforced(unforced, list(dict.fromkeys(amplitudes)))
 
 
@@ -87,7 +86,7 @@ def frozen(equations: Equations, time: float, given: Floats | None = None) -> Mo
             arguments = [_ZERO_FOR_NOW if arg == nodes.ZERO else arg for arg in arguments]
         return nodes.with_arguments(node, arguments)
 
-    model = _with_rates_rewritten(equations.model, at_time)
+    model = with_rates_rewritten(equations.model, at_time)
     claims = [replace(claim, expression=at_time(claim.expression)) for claim in model.claims]
     definitions = (Clause(_ZERO_FOR_NOW, nodes.ZERO), *model.definitions)
     return replace(model, definitions=definitions, claims=tuple(claims))
@@ -121,12 +120,3 @@ def _has_rounding(equations: Equations, term: Expr) -> bool:
     """Whether a factor of the term is a floor or a ceiling, or the name of one."""
     factors = [equations.definitions.get(factor, factor) for factor in nodes.factors_of(term)]
     return any(type(factor) in _ROUNDINGS for factor in factors)
-
-
-def _with_rates_rewritten(model: Model, rewrite: Callable[[Expr], Expr]) -> Model:
-    definitions = [replace(one, expression=rewrite(one.expression)) for one in model.definitions]
-    rates = [replace(one, expression=rewrite(one.expression)) for one in model.equations]
-    flows = [replace(flow, rate=rewrite(flow.rate)) for flow in model.flows]
-    return replace(
-        model, definitions=tuple(definitions), equations=tuple(rates), flows=tuple(flows)
-    )

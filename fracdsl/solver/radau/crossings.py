@@ -156,8 +156,10 @@ def _probe_value(run: Run, h: float, row: int, is_whole: bool) -> float:
 
     # It may also cross and come back between two points, as at the top of an outbreak.
     for direction in (-1.0, 1.0):
+        if worst > 1.0 or work.watch.searches >= _MOST_SEARCHES:
+            break
         x = _turning_point(work, row, direction)
-        if worst > 1.0 or math.isnan(x) or work.watch.searches >= _MOST_SEARCHES:
+        if math.isnan(x):
             continue
         work.watch.searches += 1
         place_at(work, x, work.probes.point)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from fracdsl.arrays import Booleans, Floats
 from fracdsl.errors import FracError
-from fracdsl.solver.problem import BLUR
+from fracdsl.solver.stops import Found, merged_stops
 from fracdsl.solver.switches.tape import Op, Tape, record
 
 if TYPE_CHECKING:
@@ -23,12 +22,7 @@ _BATCHES_TO_JUDGE = 4
 _HOPELESS_STOPS = 10 * _MOST_STOPS
 # A pulse that may have been missed is worth a warning if it can last this share of the span.
 _NOTABLE_WIDTH = 1e-6
-# A stop within this share of the span from t = 0 is moved to 0, which bisection only approaches.
-_NEAR_ZERO = 1e-22
 _MOST_REMEMBERED = 32
-
-# Times, and whether each is a break.
-Found = tuple[Floats, Booleans]
 
 
 class Stops(NamedTuple):
@@ -140,25 +134,3 @@ def _are_too_many(batches: int, covered: float, left: float) -> bool:
     """
     is_hopeless = batches > _BATCHES_TO_JUDGE and _BATCH * left > _HOPELESS_STOPS * covered
     return is_hopeless or batches * _BATCH > _MOST_STOPS
-
-
-def merged_stops(found: list[Found], start: float, end: float) -> Found:
-    """Merge groups of stops into one rising list, strictly inside the span.
-
-    Times that differ only by rounding become one stop, which is a break if any of them is.
-    """
-    times = np.concatenate([np.empty(0), *(times for times, _ in found)])
-    breaks = np.concatenate([np.empty(0, bool), *(breaks for _, breaks in found)])
-    near_zero = _NEAR_ZERO * (end - start)
-    times[np.abs(times) < near_zero] = 0.0
-
-    is_inside = (times > start + BLUR * abs(start) + near_zero) & (times < end - BLUR * abs(end))
-    rising = np.argsort(times[is_inside], kind="stable")
-    times = times[is_inside][rising]
-    breaks = breaks[is_inside][rising]
-    if not len(times):
-        return times, breaks
-
-    gaps = np.diff(times, prepend=-math.inf)
-    firsts = np.flatnonzero(gaps > BLUR / 2 * np.abs(times))
-    return times[firsts], np.logical_or.reduceat(breaks, firsts)

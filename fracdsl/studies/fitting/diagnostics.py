@@ -55,7 +55,8 @@ class Diagnosis:
     overdispersion: float  # the variance over that of Poisson counts; 1 if that is not assumed
 
 
-def diagnose(estimation: Estimation, observations: Observations) -> Diagnosis:
+def diagnose(estimation: Estimation, observations: Observations, doubt: str | None) -> Diagnosis:
+    """`doubt` is the self-check's warning, if it could not confirm the final solve."""
     objective = estimation.objective
     best = estimation.best
     rank = estimation.information.rank
@@ -67,7 +68,7 @@ def diagnose(estimation: Estimation, observations: Observations) -> Diagnosis:
     # Fitting smooth curves lowers the autocorrelation of the residuals by about this much.
     bias = rank / len(best.mean)
 
-    notes = [*_check_solution(objective, best), *_check_estimates(objective, best)]
+    notes = [*_check_solution(objective, best, doubt), *_check_estimates(objective, best)]
     findings = []
     for series, mean, own_residuals in zip(observations.series, means, residuals, strict=True):
         if likelihood.is_for_counts:
@@ -93,10 +94,11 @@ def diagnose(estimation: Estimation, observations: Observations) -> Diagnosis:
     return Diagnosis(tuple(notes), tuple(findings), overdispersion)
 
 
-def _check_solution(objective: Objective, best: Point) -> Iterator[str]:
+def _check_solution(objective: Objective, best: Point, doubt: str | None) -> Iterator[str]:
     """Pass on what a solve of the fitted model would say, such as that a state is negative."""
     solution = objective.predictor.solve(best.x)
-    for text in (*solution._notices, *solution._warnings):
+    doubts = [doubt] if doubt else []
+    for text in (*doubts, *solution._notices, *solution._warnings):
         yield f"At the fitted values, {text.removesuffix('.')}."
 
 

@@ -3,7 +3,6 @@
 import datetime
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
@@ -109,11 +108,8 @@ def fit(
     estimation, doubt = _self_checked(estimate) if verify else (estimate(ROUGH.rtol), None)
     replicates = bootstrap_replicates(estimation, refits, seed, _progress) if refits else None
 
-    diagnosis = diagnose(estimation, observations)
+    diagnosis = diagnose(estimation, observations, doubt)
     if doubt:
-        diagnosis = replace(
-            diagnosis, notes=(f"At the fitted values, {doubt.removesuffix('.')}.", *diagnosis.notes)
-        )
         warn(f"at the fitted values, {doubt}")
     result = summarise(estimation, observations, diagnosis, source, replicates, refits)
     _warn_if_unreliable(estimation, diagnosis)

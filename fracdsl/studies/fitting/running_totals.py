@@ -87,9 +87,8 @@ def _only_accumulates(estimation: Estimation, series: Series) -> bool:
     end = start + _SPANS_AHEAD * (series.times[-1] - start)
     ahead = replace(series, times=np.linspace(start, end, _TIMES_AHEAD))
     values = Predictor(space, [ahead], ROUGH).mean(x)
-    return values is None or not _falls(
-        values, _LEAST_FALL
-    )  # unchecked growth ends in a failed solve
+    # Unchecked growth ends in a failed solve, which gives None.
+    return values is None or not _falls(values, _LEAST_FALL)
 
 
 def _rises_like_a_total(series: Series) -> bool:

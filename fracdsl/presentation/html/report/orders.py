@@ -23,7 +23,7 @@ class OrderControl:
     """A model in which the compared states take the order that is given to all of `parameters`."""
 
     model: Model
-    parameters: list[str]  # empty if there is nothing to compare
+    parameters: list[str]
     own_orders: set[float]  # of the compared states, as far as they are known
     kept: list[str]  # the states, or families, whose derivatives stay as they are
 
@@ -37,8 +37,6 @@ class OrderControl:
 
         They are the usual orders, or three even steps to 1 from an order that is far from those.
         """
-        if not self.parameters:
-            return []
         own = self.own_order
         if own is None and min(self.own_orders, default=1) > 1:
             own = max(self.own_orders)
