@@ -36,7 +36,8 @@ class Budget:
         recorded unless the result `is_minor`. A bug is always recorded, and gives a warning instead
         of an exception, so that the user keeps the numerical results.
         """
-        meter = Meter(min(self._left, share * self.seconds))
+        allowed = min(self._left, share * self.seconds)
+        meter = Meter(allowed)
         try:
             return meter.run(work)
         except (OutOfTime, RecursionError, MemoryError):
@@ -48,7 +49,8 @@ class Budget:
             if not is_intractable(error):
                 self._report_fault(purpose, error)
         finally:
-            self._left -= meter.used()
+            # A busy machine interrupts late, and later attempts must not pay for that.
+            self._left -= min(meter.used(), allowed)
         return None
 
     def _report_fault(self, purpose: str, error: Exception) -> None:

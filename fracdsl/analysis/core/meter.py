@@ -3,10 +3,12 @@
 The work runs in the caller's thread, under a trace function that counts Python calls and raises
 an exception at the limit. That needs no signal or process, and the count does not depend on the
 machine or its load. CPU time is a second limit, for work that goes into huge integers or into a
-loop without calls. One operation inside a compiled library, such as python-flint, always runs to
-its end.
+loop without calls. It leaves out garbage collection, whose cost depends on all else that the
+process holds. One operation inside a compiled library, such as python-flint, always runs to its
+end.
 """
 
+import gc
 import inspect
 import sys
 import threading
@@ -52,7 +54,8 @@ class Meter:
         self._thread = threading.get_ident()
         self._is_running = False
         self._calls = 0
-        self._start = time.thread_time()
+        self._start = time.thread_time()  # moved on by the length of each garbage collection
+        self._collection_start: float | None = None
 
     def run(self, work: Callable[[], T]) -> T:
         """The result of the work. Raises OutOfTime at the limit."""
@@ -61,6 +64,7 @@ class Meter:
         outer_tracer = sys.gettrace()  # that of a debugger, or of a coverage tool
         ended = threading.Event()
         self._is_running = True
+        gc.callbacks.append(self._on_collection)
         try:
             threading.Thread(target=self._watch, args=[ended], daemon=True).start()
             sys.settrace(self._call_counter())
@@ -68,17 +72,29 @@ class Meter:
         finally:
             self._is_running = False
             sys.settrace(outer_tracer)
+            gc.callbacks.remove(self._on_collection)
             ended.set()
 
     def used(self) -> float:
         """The nominal seconds so far."""
-        cpu_seconds = time.thread_time() - self._start
+        now = time.thread_time() if self._collection_start is None else self._collection_start
+        cpu_seconds = now - self._start
         return max(self._calls / _CALLS_A_SECOND, cpu_seconds / _CPU_ALLOWANCE)
 
     def resume(self) -> None:
         """Trace again, if the work has outlived an interruption."""
         if self._is_running and self._thread == threading.get_ident():
             sys.settrace(self._call_counter())
+
+    def _on_collection(self, phase: str, details: dict[str, int]) -> None:
+        """Stop the clock while the work's thread collects garbage."""
+        if self._thread != threading.get_ident():
+            return
+        if phase == "start":
+            self._collection_start = time.thread_time()
+        elif self._collection_start is not None:
+            self._start += time.thread_time() - self._collection_start
+            self._collection_start = None
 
     def _call_counter(self) -> TraceFunction:
         countdown = _CALLS_BETWEEN_CHECKS

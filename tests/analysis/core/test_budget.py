@@ -1,4 +1,6 @@
+import gc
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -23,6 +25,43 @@ def test_the_budget_stops_work_off_the_main_thread():
         assert pool.submit(budget.attempt, "a power", endless, 0.5).result() is None
         assert pool.submit(budget.attempt, "a sum", lambda: a + a).result() == 2 * a
     assert budget.cut_short == ["a power"]
+
+
+@pytest.fixture
+def cpu_clock(monkeypatch):
+    """A CPU clock that moves only by what is appended to this list."""
+    spent = []
+    monkeypatch.setattr(time, "thread_time", lambda: sum(spent))
+    return spent
+
+
+def test_a_late_interruption_leaves_the_other_shares_whole(cpu_clock):
+    def one_long_operation():
+        cpu_clock.append(100.0)
+        return endless()
+
+    budget = Budget(1)
+    assert budget.attempt("a power", one_long_operation, 0.5) is None
+    assert budget.attempt("a square", lambda: sympy.expand((a + 1) ** 2)) == a**2 + 2 * a + 1
+    assert budget.cut_short == ["a power"]
+
+
+def test_collecting_garbage_costs_the_work_nothing(cpu_clock):
+    class SlowGarbage:
+        def __del__(self):
+            cpu_clock.append(100.0)
+
+    def work():
+        garbage = SlowGarbage()
+        garbage.cycle = garbage
+        del garbage
+        gc.collect()
+        return sympy.expand((a + 17) ** 3).subs(a, 0)
+
+    callbacks = list(gc.callbacks)
+    assert Budget(1).attempt("a cube", work) == 17**3
+    assert cpu_clock == [100.0]
+    assert gc.callbacks == callbacks
 
 
 def test_the_budget_outlasts_a_bare_except_and_leaves_no_tracer():
