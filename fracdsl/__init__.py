@@ -12,7 +12,7 @@ from fracdsl.errors import DataError, FracError, FracWarning, ModelError, SolveE
 
 if TYPE_CHECKING:
     from fracdsl.analysis import analyze
-    from fracdsl.codegen.modules import compile_model as compile
+    from fracdsl.codegen.modules import embeddable_module as compile
     from fracdsl.language.loading import load, parse
     from fracdsl.model import Model
     from fracdsl.simulation.functions import solve_fde
@@ -45,7 +45,7 @@ _HOMES = {
     "Model": "model:Model",
     "Solution": "solver.solution:Solution",
     "analyze": "analysis:analyze",
-    "compile": "codegen.modules:compile_model",
+    "compile": "codegen.modules:embeddable_module",
     "fit": "studies.fitting:fit",
     "load": "language.loading:load",
     "parse": "language.loading:parse",

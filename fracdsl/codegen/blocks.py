@@ -5,7 +5,8 @@ uses, the row of u is filled first, and then
 
     ∂f/∂y += (∂f/∂u) ∂u/∂y,
 
-so no definition is ever written out in another.
+so no definition is ever written out in another. Only the columns that `sparsity` knows u to depend
+on are added.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +17,7 @@ from sympy import Expr, Symbol
 
 from fracdsl.codegen.layout import Layout
 from fracdsl.codegen.python import Slot
+from fracdsl.codegen.sparsity import Sparsity
 from fracdsl.model import Clause, Domain, Flow, Kind, Place
 from fracdsl.symbolic import domains, nodes
 from fracdsl.symbolic.derivatives import partial
@@ -25,6 +27,7 @@ _STATE = Symbol("state")
 _CONST = Symbol("const")
 _OUT = Symbol("out")
 _JAC = Symbol("jac")
+_COLUMN = Symbol("column")
 
 
 @dataclass(frozen=True)
@@ -109,19 +112,23 @@ def evaluate(layout: Layout) -> Iterator[Block]:
 
 def differentiate(layout: Layout) -> Iterator[Block]:
     """The blocks of `_differentiate`: the Jacobian's rows for outputs, and then for the rates."""
+    sparsity = Sparsity(layout)
     for clause in _definitions(layout, "output"):
         if name_of(clause.target) in layout.rows:
             term, domain = _term_of(clause.expression, clause.domain)
-            yield Block(clause.place, domain, _gradient(layout, [_Recipient(clause.target)], term))
+            lines = _gradient(layout, sparsity, [_Recipient(clause.target)], term)
+            yield Block(clause.place, domain, lines)
     for equation in layout.model.equations:
-        lines = _gradient(layout, [_Recipient(equation.target)], equation.expression)
+        lines = _gradient(layout, sparsity, [_Recipient(equation.target)], equation.expression)
         yield Block(equation.place, equation.domain, lines, is_independent=True)
     for flow in layout.model.flows:
-        lines = _gradient(layout, _ends(flow), flow.rate)
+        lines = _gradient(layout, sparsity, _ends(flow), flow.rate)
         yield Block(flow.place, flow.domain, lines, is_independent=True)
 
 
-def _gradient(layout: Layout, recipients: list[_Recipient], expression: Expr) -> list[Line]:
+def _gradient(
+    layout: Layout, sparsity: Sparsity, recipients: list[_Recipient], expression: Expr
+) -> list[Line]:
     """Lines that add the expression's derivatives to the recipients' rows."""
     lines = []
     references = [reference for reference, _ in domains.references(expression, Domain())]
@@ -136,9 +143,9 @@ def _gradient(layout: Layout, recipients: list[_Recipient], expression: Expr) ->
         if slope is nodes.ZERO:
             continue
         is_negative, size = nodes.split_sign(slope)
-        line = _by_state if is_state else _through_output
         for row, is_subtracted in recipients:
-            lines.append(line(row, used, size, is_negative != is_subtracted))
+            term = (row, used, size, is_negative != is_subtracted)
+            lines.append(_by_state(*term) if is_state else _through_output(*term, sparsity))
     return lines
 
 
@@ -150,11 +157,21 @@ def _by_state(row: Expr, state: Expr, size: Expr, is_negative: bool) -> Line:
     return Line(template, (Slot(_JAC, row, state), size), comment=comment)
 
 
-def _through_output(row: Expr, output: Expr, size: Expr, is_negative: bool) -> Line:
+def _through_output(
+    row: Expr, output: Expr, size: Expr, is_negative: bool, sparsity: Sparsity
+) -> Line:
     """The line that adds ±size times an output's row to another row: the chain rule."""
-    template = "_chain({0}, -({1}), {2})" if is_negative else "_chain({0}, {1}, {2})"
+    arguments = "{0}, -({1}), {2}" if is_negative else "{0}, {1}, {2}"
+    fields = (Slot(_JAC, row), size, Slot(_JAC, output))
     comment = f"{name_of(row)} through {name_of(output)}"
-    return Line(template, (Slot(_JAC, row), size, Slot(_JAC, output)), comment=comment)
+    support = sparsity.support(output)
+    if support is None:
+        return Line(f"_chain({arguments})", fields, comment=comment)
+
+    columns = ", ".join(f"{{{len(fields) + k}}}" for k in range(len(support)))
+    columns += "," * (len(support) == 1)
+    fields_and_columns = (*fields, *(Slot(_COLUMN, state) for state in support))
+    return Line(f"_chain_at({arguments}, ({columns}))", fields_and_columns, comment=comment)
 
 
 def time_terms(layout: Layout) -> Iterator[Block]:

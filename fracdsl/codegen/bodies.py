@@ -29,7 +29,7 @@ _LONGEST_UNWRAPPED = 80  # an expression this long leaves room for a target and 
 _WRAPPED_WIDTH = 92
 
 # The helpers that a `Line.template` may call. The printer notes those in expressions.
-_HELPERS_IN_TEMPLATES = ("_chain", "_unless_given")
+_HELPERS_IN_TEMPLATES = ("_chain", "_chain_at", "_unless_given")
 _BLANK = ""
 
 
@@ -145,7 +145,7 @@ class _Body:
             fields.append(self._print(value, CONDITIONAL))
 
         template = line.template
-        self._helpers.update(name for name in _HELPERS_IN_TEMPLATES if name in template)
+        self._helpers.update(name for name in _HELPERS_IN_TEMPLATES if f"{name}(" in template)
         if "-({1})" in template and _is_name_or_number(fields[1]):
             template = template.replace("-({1})", "-{1}")
         text = template.format(*map(_wrapped, fields))

@@ -1,14 +1,17 @@
-"""Generated modules as Python objects. Importing this file loads no SymPy, lark or jinja2."""
+"""Generated modules as Python objects. Importing this loads no SymPy, lark, jinja2 or numba."""
 
+import builtins
 import hashlib
 import inspect
 import linecache
 import marshal
 import os
 import weakref
+from collections.abc import Callable
 from dataclasses import astuple
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, ModuleType, SimpleNamespace
+from typing import Any
 
 from fracdsl import cache
 from fracdsl.codegen.module_format import MARK
@@ -31,13 +34,24 @@ _COMPILER_FILES = (
 _compiled: "weakref.WeakKeyDictionary[Model, ModuleType]" = weakref.WeakKeyDictionary()
 
 
-def compile_model(
+def embeddable_module(
     model: Model | str | os.PathLike[str], *, derivative: str | None = None
 ) -> ModuleType:
     """The generated module of a model, which may also be given by its path or its bundled name.
 
     `derivative` names one for every `D^`.
     """
+    plain = compile_model(model, derivative=derivative)
+    if "__embeddable__" not in vars(plain):
+        vars(plain)["__embeddable__"] = _executed(plain.__source__, plain.__code__, vars(builtins))
+    embeddable: ModuleType = plain.__embeddable__
+    return embeddable
+
+
+def compile_model(
+    model: Model | str | os.PathLike[str], *, derivative: str | None = None
+) -> ModuleType:
+    """Like `embeddable_module`, but for our own use: see `module_from_source`."""
     if isinstance(model, str | os.PathLike):
         from fracdsl.language.loading import load
 
@@ -58,15 +72,36 @@ def compile_model(
 
 
 def module_from_source(source: str, code: CodeType | None = None) -> ModuleType:
-    """Execute generated source as a module without a file. `code` is its bytecode, if at hand."""
-    code = code or _bytecode(source)
+    """Execute generated source as a module without a file. `code` is its bytecode, if at hand.
+
+    Its functions stay plain Python, since the solver compiles those that it calls. That saves the
+    import of numba, which takes longer than most runs.
+    """
+    return _executed(source, code or _bytecode(source), _BUILTINS_WITHOUT_NUMBA)
+
+
+def _executed(source: str, code: CodeType, own_builtins: dict[str, Any]) -> ModuleType:
     file = code.co_filename
     module = ModuleType(file.strip("<>"))
     # With its lines registered, tracebacks and `inspect` can show it.
     linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
+    vars(module).update(__builtins__=own_builtins, __source__=source, __code__=code)
     exec(code, vars(module))
-    vars(module)["__source__"] = source
     return module
+
+
+def _import_without_numba(name: str, *arguments: Any) -> Any:
+    """`__import__`, but numba's two decorators come as ones that do nothing."""
+    if name not in ("numba", "numba.extending"):
+        return builtins.__import__(name, *arguments)
+
+    def no_decorator(**options: object) -> Callable[[object], object]:
+        return lambda function: function
+
+    return SimpleNamespace(njit=no_decorator, register_jitable=no_decorator)
+
+
+_BUILTINS_WITHOUT_NUMBA = vars(builtins) | {"__import__": _import_without_numba}
 
 
 def source_of(module: ModuleType) -> str:

@@ -24,7 +24,10 @@ class Local(Symbol):
 
 
 class Slot(nodes.Node):
-    """A place to write to: `(array, reference)`, or in `jac` `(array, row, column)`."""
+    """A place to write to: `(array, reference)`, or in `jac` `(array, row, column)`.
+
+    If the array is named `column`, it stands for a state's bare position.
+    """
 
 
 class Helper(nodes.Node):
@@ -123,6 +126,8 @@ class PythonPrinter(FracPrinter):
         return f"{function}({self(time, CONDITIONAL)}, const, {first}, {len(table.times)})"
 
     def _slot(self, array: Expr, row: Expr, column: Expr | None = None) -> str:
+        if array.name == "column":
+            return self._position(row)
         text = f"{array.name}[{self._position(row, in_jacobian=array.name == 'jac')}]"
         return text if column is None else f"{text}[{self._position(column)}]"
 

@@ -11,19 +11,19 @@ ends because every rate is NaN from then on.
 import ctypes
 import functools
 import math
+import sys
 from collections.abc import Callable, Generator
 from typing import Any
 
-import numba
 import numpy as np
 
-from fracdsl import cache
 from fracdsl.arrays import Floats
 from fracdsl.errors import UsageError
 from fracdsl.solver.context import DIFFERENTIATE, EVALUATE, Record, data_address, new_context
 from fracdsl.solver.intrinsics import call, doubles_at
 from fracdsl.solver.jit import jit
-from fracdsl.solver.machine_code import address_in, c_function, compiled_address, solver_identity
+from fracdsl.solver.machine.entries import c_address
+from fracdsl.solver.machine.kinds import Kind
 
 Function = Callable[[float, Floats], Any]
 
@@ -65,9 +65,14 @@ class Callbacks:
             exchange=data_address(self._exchange),
         )
 
-        compiled = _numba_addresses(fun, jac, n)
+        bridges = _bridge_addresses(jac is not None)
+        compiled = None
+        if are_compiled(fun, jac):
+            from fracdsl.simulation.numba_callbacks import direct_addresses
+
+            compiled = direct_addresses(fun, jac, n, bridges)
         self.runs_in_python = compiled is None
-        self.evaluate, self.differentiate = compiled or _bridge_addresses(jac is not None)
+        self.evaluate, self.differentiate = compiled or bridges
 
     def raise_pending(self) -> None:
         """Raise what a user's function raised, if anything, and allow calls to it again."""
@@ -165,67 +170,14 @@ def _bridge_addresses(has_jacobian: bool) -> tuple[int, int]:
 
 
 @functools.cache
-def _bridge_address(bridge: Callable[..., None], signature: Any) -> int:
-    own_source = cache.fingerprint("simulation/callbacks.py")
-    identity = f"{bridge.__name__} {solver_identity()} {own_source}"
-    return compiled_address("bridge", identity, lambda: c_function(bridge, signature))
+def _bridge_address(bridge: Callable[..., None], kinds: tuple[Kind, ...]) -> int:
+    return c_address(bridge, kinds, source="simulation/callbacks.py")
 
 
-def _numba_addresses(fun: Function, jac: Function | None, n: int) -> tuple[int, int] | None:
-    """Addresses that spare the trip through Python; None unless numba compiles both functions."""
-    if not (numba.extending.is_jitted(fun) and numba.extending.is_jitted(jac or fun)):
-        return None
-    try:
-        return _numba_rates(fun, n), _numba_jacobian(jac, n) if jac else 0
-    except numba.core.errors.NumbaError:
-        # A function returns something that only Python can make an array of, such as a mixed tuple.
-        # If the function also has a mistake, the call from Python raises it.
-        return None
+def are_compiled(fun: Function, jac: Function | None) -> bool:
+    """Whether numba compiles both functions. It cannot if nobody has imported it."""
+    if "numba" not in sys.modules:
+        return False
+    from numba.extending import is_jitted
 
-
-# Compiled code cannot tell one exception from another. So where a numba function raises, or gives
-# the wrong size, the two wrappers below repeat the call through the bridge, and Python judges it.
-
-
-@functools.lru_cache(maxsize=64)
-def _numba_rates(fun: Function, n: int) -> int:
-    bridge = _bridge_address(_bridge_to_rates, EVALUATE)
-
-    def evaluate(t: float, y: Floats, context: Record, out: Floats) -> None:
-        try:
-            rates = np.asarray(fun(t, numba.carray(y, n).copy())).ravel()
-        except Exception:
-            call(bridge, t, (y, context, out))
-            return
-        if len(rates) != n:
-            call(bridge, t, (y, context, out))
-            return
-        for i in range(n):
-            out[i] = rates[i]
-
-    return _wrapper_address(evaluate, EVALUATE)
-
-
-@functools.lru_cache(maxsize=64)
-def _numba_jacobian(jacobian: Function, n: int) -> int:
-    bridge = _bridge_address(_bridge_to_jacobian, DIFFERENTIATE)
-
-    def differentiate(t: float, y: Floats, context: Record, out: Floats, jac: Floats) -> None:
-        try:
-            slopes = np.asarray(jacobian(t, numba.carray(y, n).copy())).ravel()
-        except Exception:
-            call(bridge, t, (y, context, out, jac))
-            return
-        if len(slopes) != n * n:
-            call(bridge, t, (y, context, out, jac))
-            return
-        for i in range(n):
-            for j in range(n):
-                jac[i][j] = slopes[n * i + j]
-
-    return _wrapper_address(differentiate, DIFFERENTIATE)
-
-
-def _wrapper_address(wrapper: Callable[..., None], signature: Any) -> int:
-    """Compile a wrapper, and return its address. It allocates, so it keeps numba's runtime."""
-    return address_in(numba.njit(signature, error_model="numpy", no_cpython_wrapper=True)(wrapper))
+    return bool(is_jitted(fun) and is_jitted(jac or fun))

@@ -18,10 +18,8 @@ import numpy as np
 
 from fracdsl.arrays import Floats
 from fracdsl.simulation.addresses import address_of
-from fracdsl.simulation.format_1 import EVALUATE_EXPORT
+from fracdsl.solver.context import EVALUATE
 from fracdsl.solver.features import Delays, EventRule, Features
-
-_HISTORY_EXPORT = EVALUATE_EXPORT._replace(name="_history")
 
 
 def features_of(module: ModuleType, evaluate: int, differentiate: int) -> Features:
@@ -31,7 +29,7 @@ def features_of(module: ModuleType, evaluate: int, differentiate: int) -> Featur
     delays = None
     if "delays" in module._FEATURES:
         sources, lags = zip(*module._DELAYS, strict=True)
-        history = address_of(module, _HISTORY_EXPORT) if module._history else 0
+        history = address_of(module, "_history", EVALUATE) if module._history else 0
         stops = functools.partial(_history_stops, module._history_terms, module._RESULTS)
         delays = Delays(module.DELAYS, sources, lags, evaluate, differentiate, history, stops)
     return Features(names, events, getattr(module, "_GAPS", 0), delays)

@@ -19,11 +19,10 @@ from types import ModuleType
 import numpy as np
 
 from fracdsl.arrays import Booleans, Floats
-from fracdsl.simulation.addresses import Export, Procedure, address_of
+from fracdsl.simulation.addresses import address_of
 from fracdsl.simulation.derivatives import ModuleDerivatives
-from fracdsl.solver.context import DIFFERENTIATE, EVALUATE, Record, data_address, new_context
+from fracdsl.solver.context import DIFFERENTIATE, EVALUATE, data_address, new_context
 from fracdsl.solver.features import Features
-from fracdsl.solver.intrinsics import doubles_at
 from fracdsl.solver.operators import caputo
 from fracdsl.solver.problem import Problem
 
@@ -105,35 +104,5 @@ class Format1:
 
     @functools.cached_property
     def _addresses(self) -> tuple[int, int]:
-        return address_of(self._module, EVALUATE_EXPORT), address_of(
-            self._module, _DIFFERENTIATE_EXPORT
-        )
-
-
-def _adapt_evaluate(generated: Procedure) -> Procedure:
-    def evaluate(t: float, y: Floats, context: Record, out: Floats) -> None:
-        generated(t, y, doubles_at(context.constants), out)
-
-    return evaluate
-
-
-def _adapt_differentiate(generated: Procedure) -> Procedure:
-    def differentiate(t: float, y: Floats, context: Record, out: Floats, jac: Floats) -> None:
-        generated(t, y, doubles_at(context.constants), out, jac)
-
-    return differentiate
-
-
-# y' = -k y, as the `stand_in` of each export.
-def _evaluate_decay(t: float, state: Floats, const: Floats, out: Floats) -> None:
-    out[0] = -const[0] * state[0]
-
-
-def _differentiate_decay(t: float, state: Floats, const: Floats, out: Floats, jac: Floats) -> None:
-    jac[0][0] -= const[0]
-
-
-EVALUATE_EXPORT = Export("_evaluate", EVALUATE, _adapt_evaluate, _evaluate_decay)
-_DIFFERENTIATE_EXPORT = Export(
-    "_differentiate", DIFFERENTIATE, _adapt_differentiate, _differentiate_decay
-)
+        evaluate = address_of(self._module, "_evaluate", EVALUATE)
+        return evaluate, address_of(self._module, "_differentiate", DIFFERENTIATE)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,7 +20,7 @@ from fracdsl.derivatives import (
     with_values,
 )
 from fracdsl.errors import FracError, SolveError, UsageError, warn
-from fracdsl.simulation.callbacks import Callbacks, Function, checked_result
+from fracdsl.simulation.callbacks import Callbacks, Function, are_compiled, checked_result
 from fracdsl.solver.equations import Equations
 from fracdsl.solver.operators import operator_of
 from fracdsl.solver.options import checked_options, finite_vector, output_times
@@ -166,7 +165,7 @@ def _with_arguments(function: Callable[..., Any], args: tuple[Any, ...]) -> Func
 
 def _try_if_compiled(fun: Function, jac: Function | None, t: float, y: Floats) -> None:
     """Call numba functions once from Python, so that a mistake raises its own exception."""
-    if numba.extending.is_jitted(fun) and numba.extending.is_jitted(jac or fun):
+    if are_compiled(fun, jac):
         checked_result("fun", fun(t, y.copy()), y.shape)
         if jac:
             checked_result("jac", jac(t, y.copy()), (len(y), len(y)))

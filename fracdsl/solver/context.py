@@ -14,8 +14,9 @@ import ctypes
 from typing import Any
 
 import numpy as np
-from numba import from_dtype, types
 from numpy.typing import NDArray
+
+from fracdsl.solver.machine.kinds import ROWS, VECTOR
 
 # An array of one record. Compiled code reads and writes its fields as attributes, and it has no
 # static type for them.
@@ -31,10 +32,8 @@ CONTEXT = np.dtype(
     ]
 )
 
-VECTOR = types.CPointer(types.float64)
-_CONTEXT = from_dtype(CONTEXT)  # numba passes a record as a pointer
-EVALUATE = types.none(types.float64, VECTOR, _CONTEXT, VECTOR)
-DIFFERENTIATE = types.none(types.float64, VECTOR, _CONTEXT, VECTOR, types.CPointer(VECTOR))
+EVALUATE = (float, VECTOR, CONTEXT, VECTOR)
+DIFFERENTIATE = (*EVALUATE, ROWS)
 
 
 def new_context(constants: int = 0, callback: int = 0, exchange: int = 0) -> NDArray[np.void]:

@@ -14,9 +14,8 @@ import numpy as np
 
 from fracdsl.arrays import Floats
 from fracdsl.solver.evaluation import evaluate
-from fracdsl.solver.intrinsics import by_reference
 from fracdsl.solver.jit import jit, vectorised
-from fracdsl.solver.machine_code import Entry
+from fracdsl.solver.machine.entries import Entry
 from fracdsl.solver.problem import BLUR, SHORTEST, UNDERFLOW, Problem
 
 # An interpolant is stored as a row of numbers, with these columns.
@@ -178,14 +177,7 @@ def _sample_all(
     problem: Problem, interpolator: Interpolator, interpolants: Floats, samples: Samples
 ) -> int:
     """`sample` from the first column on, for Python."""
-    return sample(
-        by_reference(problem),
-        by_reference(interpolator),
-        interpolants,
-        len(interpolants),
-        by_reference(samples),
-        0,
-    )
+    return sample(problem, interpolator, interpolants, len(interpolants), samples, 0)
 
 
 sample_all = Entry(_sample_all)

@@ -22,9 +22,8 @@ from fracdsl.solver.dense_output import (
     evaluate_outputs,
     interpolate,
 )
-from fracdsl.solver.intrinsics import by_reference
 from fracdsl.solver.jit import jit
-from fracdsl.solver.machine_code import Entry
+from fracdsl.solver.machine.entries import Entry
 from fracdsl.solver.problem import EPSILON, Problem
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -55,16 +54,6 @@ def _find_peaks(
     problem: Problem, interpolator: Interpolator, interpolants: Floats, peaks: Peaks
 ) -> None:
     """Raise the peaks to the highest values on these steps."""
-    _search(by_reference(problem), by_reference(interpolator), interpolants, by_reference(peaks))
-
-
-find_peaks = Entry(_find_peaks)
-
-
-@jit
-def _search(
-    problem: Problem, interpolator: Interpolator, interpolants: Floats, peaks: Peaks
-) -> None:
     last_node = len(interpolator.weights)
     for step in range(len(interpolants)):
         interpolant = interpolants[step]  # indexed, so that numba knows the row is contiguous
@@ -82,6 +71,9 @@ def _search(
         if not interpolant[ROUGH]:
             _evaluate_nodes(problem, interpolator, interpolant, peaks)
             _refine_local_maxima(problem, interpolator, interpolant, peaks)
+
+
+find_peaks = Entry(_find_peaks)
 
 
 @jit

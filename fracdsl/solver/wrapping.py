@@ -8,14 +8,14 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
-from numba import from_dtype, types
 from numpy.typing import NDArray
 
 from fracdsl.arrays import Floats
-from fracdsl.solver.context import CONTEXT, VECTOR, Record, data_address
+from fracdsl.solver.context import CONTEXT, Record, data_address
 from fracdsl.solver.intrinsics import call, doubles_at
 from fracdsl.solver.jit import jit
-from fracdsl.solver.machine_code import c_function, compiled_address, solver_identity
+from fracdsl.solver.machine.entries import c_address
+from fracdsl.solver.machine.kinds import ROWS, VECTOR
 from fracdsl.solver.problem import Problem
 
 _INNER = (
@@ -61,10 +61,8 @@ class Wrapper:
 @functools.cache
 def address_of(function: Callable[..., None], kind: np.dtype[np.void]) -> int:
     """Of a function that is called as `evaluate` or `differentiate` is, with such a context."""
-    arguments = (types.float64, VECTOR, from_dtype(kind), VECTOR, types.CPointer(VECTOR))
-    signature = types.none(*arguments[: function.__code__.co_argcount])
-    name = function.__module__.rpartition(".")[2] + function.__name__
-    return compiled_address(name, solver_identity(), lambda: c_function(function, signature))
+    kinds = (float, VECTOR, kind, VECTOR, ROWS)
+    return c_address(function, kinds[: function.__code__.co_argcount])
 
 
 @jit

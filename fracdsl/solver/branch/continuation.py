@@ -6,9 +6,8 @@ from fracdsl.solver.branch.bends import passes_a_bend
 from fracdsl.solver.branch.elimination import factor, solve
 from fracdsl.solver.branch.state import Branch
 from fracdsl.solver.evaluation import differentiate, evaluate
-from fracdsl.solver.intrinsics import by_reference
 from fracdsl.solver.jit import jit
-from fracdsl.solver.machine_code import Entry
+from fracdsl.solver.machine.entries import Entry
 from fracdsl.solver.problem import EPSILON, UNDERFLOW, Problem
 
 _MOST_ATTEMPTS = 20_000
@@ -66,11 +65,7 @@ def follow_branch(problem: Problem, branch: Branch, t: float) -> float:
     return share
 
 
-def _branch(problem: Problem, branch: Branch, t: float) -> float:
-    return follow_branch(by_reference(problem), by_reference(branch), t)
-
-
-follow = Entry(_branch)
+follow = Entry(follow_branch)
 
 
 @jit

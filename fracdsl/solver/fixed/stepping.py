@@ -36,10 +36,9 @@ from fracdsl.solver.evaluation import evaluate
 from fracdsl.solver.events.gaps import Gaps, change_bit, sign_of
 from fracdsl.solver.fixed.history import RECTANGLE, TRAPEZOID, History, add_step, set_step
 from fracdsl.solver.fixed.implicit import Newton, solve_implicit
-from fracdsl.solver.intrinsics import by_reference
 from fracdsl.solver.jit import jit
 from fracdsl.solver.kernels import build_kernels
-from fracdsl.solver.machine_code import Entry
+from fracdsl.solver.machine.entries import Entry
 from fracdsl.solver.problem import Problem
 
 _EULER, _PECE, _IMPLICIT, _GEM, _ADAMS_BASHFORTH = range(5)
@@ -103,14 +102,6 @@ def _fixed(run: FixedRun, most_steps: int) -> int:
     Returns RUNNING after a pause, PAUSED if an event may be due, or else DONE or the
     reason for a failure.
     """
-    return _advance(by_reference(run), most_steps)
-
-
-advance = Entry(_fixed, "the fixed-step methods")
-
-
-@jit
-def _advance(run: FixedRun, most_steps: int) -> int:
     problem = run.problem
     grid = run.grid
     status = run.status
@@ -156,6 +147,9 @@ def _advance(run: FixedRun, most_steps: int) -> int:
             problem, run.interpolator, run.interpolants, status.stored, run.samples, status.sampled
         )
     return code
+
+
+advance = Entry(_fixed, "the fixed-step methods")
 
 
 @jit

@@ -4,13 +4,9 @@ This is compiled apart from the loop over steps, which calls it by its address. 
 it to compile who has no such model.
 """
 
-import threading
-
-from numba import types
-
-from fracdsl.solver.intrinsics import reference_to
 from fracdsl.solver.jit import jit
-from fracdsl.solver.machine_code import c_function, compiled_address, solver_identity, type_of
+from fracdsl.solver.machine.entries import c_address
+from fracdsl.solver.machine.kinds import kind_of
 from fracdsl.solver.radau.echoes import probe_echoes
 from fracdsl.solver.radau.landing import (
     SLIVER,
@@ -32,23 +28,16 @@ from fracdsl.solver.radau.state import (
     Run,
 )
 
-_lock = threading.Lock()
 _address = 0
 
 
 def address_of_judge(run: Run) -> int:
     """Any run will do, since all have the same types."""
     global _address
-    with _lock:
-        if not _address:
-            signature = types.none(types.float64, reference_to(type_of(run)))
-            _address = compiled_address(
-                "judge",
-                solver_identity(),
-                lambda: c_function(_judge, signature),
-                announcement="the solver's events, delays and thresholds",
-            )
-        return _address
+    if not _address:
+        announcement = "the solver's events, delays and thresholds"
+        _address = c_address(_judge, (float, kind_of(run)), announcement)
+    return _address
 
 
 def _judge(h: float, run: Run) -> None:

@@ -4,9 +4,9 @@ import math
 
 from fracdsl.solver.dense_output import LENGTH, OFFSET, ORIGIN, ROUGH, VALUES, sample
 from fracdsl.solver.evaluation import differentiate, evaluate
-from fracdsl.solver.intrinsics import by_reference, call
+from fracdsl.solver.intrinsics import call
 from fracdsl.solver.jit import jit
-from fracdsl.solver.machine_code import Entry
+from fracdsl.solver.machine.entries import Entry
 from fracdsl.solver.problem import EPSILON, LOST_FACTOR, UNDERFLOW
 from fracdsl.solver.radau.accuracy import estimate_error, weigh_errors
 from fracdsl.solver.radau.arrivals import pass_stop, pause_at
@@ -88,16 +88,6 @@ def _radau(run: Run, most_attempts: int) -> int:
 
     Returns `status.code`, which is RUNNING after a pause.
     """
-    _advance(by_reference(run), most_attempts)
-    code: int = run.work.status[0].code
-    return code
-
-
-advance = Entry(_radau, "the solver")
-
-
-@jit
-def _advance(run: Run, most_attempts: int) -> None:
     work = run.work
     status = work.status
     if status.code == NEW:
@@ -126,6 +116,11 @@ def _advance(run: Run, most_attempts: int) -> None:
             run.samples,
             status.sampled,
         )
+    code: int = status.code
+    return code
+
+
+advance = Entry(_radau, "the solver")
 
 
 @jit

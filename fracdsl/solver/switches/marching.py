@@ -9,9 +9,8 @@ than the resolution can be missed.
 from typing import NamedTuple
 
 from fracdsl.arrays import Booleans, Floats, Integers
-from fracdsl.solver.intrinsics import by_reference
 from fracdsl.solver.jit import jit
-from fracdsl.solver.machine_code import Entry
+from fracdsl.solver.machine.entries import Entry
 from fracdsl.solver.switches.intervals import bound
 
 # What may happen in a stretch, from the least serious to the most.
@@ -82,9 +81,12 @@ def _first_change(march: March, before: float, after: float) -> float:
     return after
 
 
-@jit
-def _walk(march: March, t: float, end: float) -> tuple[float, int, float]:
-    """The body of `_march`, which describes the result."""
+def _march(march: March, t: float, end: float) -> tuple[float, int, float]:
+    """March from `t` towards `end`.
+
+    Returns the time reached, the number of entries written to `stops` and `breaks`, and the *blind
+    width*: the longest stretch that was passed although a pair of breaks could hide in it.
+    """
     width = end - t
     resolution = _RESOLUTION * march.span
     found = 0
@@ -125,15 +127,6 @@ def _walk(march: March, t: float, end: float) -> tuple[float, int, float]:
             if undecided % _PATIENCE == 0:
                 resolution *= 2.0
     return t, found, blind_width
-
-
-def _march(march: March, t: float, end: float) -> tuple[float, int, float]:
-    """March from `t` towards `end`.
-
-    Returns the time reached, the number of entries written to `stops` and `breaks`, and the *blind
-    width*: the longest stretch that was passed although a pair of breaks could hide in it.
-    """
-    return _walk(by_reference(march), t, end)
 
 
 march_on = Entry(_march, "the search for switches in time")

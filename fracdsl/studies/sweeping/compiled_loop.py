@@ -7,18 +7,19 @@ It stands in for `solver/radau/driver.py`, but only for *plain* solves. One that
 room, or might earn a warning in `solver/warnings.py` is left for `Runner` to do again.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fracdsl.arrays import Booleans, Floats, Integers
-from fracdsl.solver.code_cache import say_once
-from fracdsl.solver.compatibility import UnsupportedNumbaError
 from fracdsl.solver.dense_output import Samples, row_length
 from fracdsl.solver.intrinsics import call_entry
 from fracdsl.solver.jit import jit
-from fracdsl.solver.machine_code import Entry
+from fracdsl.solver.machine.code_cache import say
+from fracdsl.solver.machine.compatibility import UnsupportedNumbaError, advice_on
+from fracdsl.solver.machine.entries import Entry
 from fracdsl.solver.operators import count_kernels
 from fracdsl.solver.options import Options
 from fracdsl.solver.peaks import Peaks, find_peaks, new_peaks
@@ -108,13 +109,16 @@ class Loop:
                 results,
             )
         except UnsupportedNumbaError as error:
-            say_once(
-                "A sweep must solve its runs one by one, which is slower,", error.__cause__ or error
-            )
+            _say_why_it_is_slow(advice_on(error.__cause__ or error))
             is_plain[:] = False
             return len(consts)
         is_plain &= np.isfinite(results.tables).all(axis=(1, 2))
         return reached
+
+
+@functools.cache  # so that it is said once
+def _say_why_it_is_slow(advice: str) -> None:
+    say(f"A sweep must solve its runs one by one, which is slower, {advice}")
 
 
 def _sweep(
@@ -127,7 +131,7 @@ def _sweep(
     results: Results,
 ) -> int:
     # The compiled body of `Loop.solve`. It returns how many runs it got through.
-    status = run.work.status[0]
+    status = run.work.status
     attempts = 0
     for i in range(len(consts)):
         if attempts >= most_attempts:

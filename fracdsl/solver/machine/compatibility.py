@@ -1,13 +1,11 @@
 """What happens when the installed numba differs from the versions that the solver was tried with.
 
-`jit`, `intrinsics` and `machine_code` use parts of numba that are not public, and any release of
-numba may change them. The range of versions here must match the one in pyproject.toml.
+The files named `numba_*` use parts of numba that are not public, and any release of numba may
+change them. The range of versions here must match the one in pyproject.toml.
 """
 
 import contextlib
 from collections.abc import Iterator
-
-import numba
 
 from fracdsl.errors import FracError, FracWarning
 
@@ -36,9 +34,12 @@ def using_numba_internals() -> Iterator[None]:
 
 def advice_on(error: BaseException) -> str:
     """The end of a sentence that says what failed, and then the remedy."""
+    import importlib.metadata
+
+    version = importlib.metadata.version("numba")
     first_line = str(error).strip().partition("\n")[0]
     return (
-        f"with numba {numba.__version__} ({type(error).__name__}: {first_line}). "
+        f"with numba {version} ({type(error).__name__}: {first_line}). "
         f"fracdsl uses parts of numba that are not public, and was tried with {_TRIED_VERSIONS}. "
         f'To get one of those, run: pip install "{_REQUIREMENT}"'
     )
