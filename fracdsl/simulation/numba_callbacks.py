@@ -72,10 +72,10 @@ def _wrapper_address(wrapper: Callable[..., None], kinds: tuple[Kind, ...]) -> i
     """Compile a wrapper, and return its address. It allocates, so it keeps numba's runtime."""
     with using_numba_internals():
         from fracdsl.solver.machine.numba_functions import teach_numba
-        from fracdsl.solver.machine.numba_types import argument_type
+        from fracdsl.solver.machine.numba_types import numba_type
 
         teach_numba()
-        signature = numba.types.none(*map(argument_type, kinds))
+        signature = numba.types.none(*map(numba_type, kinds))
     dispatcher = numba.njit(signature, error_model="numpy", no_cpython_wrapper=True)(wrapper)
     with using_numba_internals():
         (result,) = dispatcher.overloads.values()

@@ -14,7 +14,7 @@ import numpy as np
 
 from fracdsl.arrays import Floats
 from fracdsl.solver.evaluation import evaluate
-from fracdsl.solver.jit import jit, vectorised
+from fracdsl.solver.jit import jit, reordered
 from fracdsl.solver.machine.entries import Entry
 from fracdsl.solver.problem import BLUR, SHORTEST, UNDERFLOW, Problem
 
@@ -69,7 +69,7 @@ class Samples(NamedTuple):
     table: Floats  # a row for each state, then for each output; a column for each time
 
 
-@vectorised
+@reordered
 def weigh_nodes(interpolator: Interpolator, x: float) -> None:
     """Fill in the interpolator's `weights`, for the share `x` of a step."""
     nodes = interpolator.basis.nodes
@@ -87,7 +87,7 @@ def weigh_nodes(interpolator: Interpolator, x: float) -> None:
         after *= x - nodes[s]
 
 
-@vectorised
+@reordered
 def interpolate(
     interpolator: Interpolator, interpolant: Floats, x: float, first: int, end: int
 ) -> None:

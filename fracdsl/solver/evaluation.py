@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fracdsl.arrays import Floats, Integers
 from fracdsl.solver.intrinsics import call
-from fracdsl.solver.jit import jit
+from fracdsl.solver.jit import jit, vectorised
 from fracdsl.solver.problem import EPSILON, UNDERFLOW, Problem
 
 # The relative shift of a forward difference. At √ε, truncation and rounding err about equally.
@@ -88,7 +88,7 @@ def differentiate(problem: Problem, t: float, y: Floats, linearisation: Linearis
     _find_spans(y, linearisation)
 
 
-@jit
+@vectorised
 def _find_spans(y: Floats, linearisation: Linearisation) -> bool:
     """Fill in the spans, and set what is not finite to 0. Returns whether that was an overflow."""
     jacobian = linearisation.jacobian

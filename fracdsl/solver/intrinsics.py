@@ -8,17 +8,17 @@ from typing import Any, NoReturn
 
 def doubles_at(address: int) -> Any:
     """The address as a `double *`, which can be indexed like an array but has no length."""
-    _only_compiled()
+    only_compiled()
 
 
 def integer_at(address: int) -> int:
     """The 64-bit integer at an address."""
-    _only_compiled()
+    only_compiled()
 
 
 def doubles_on_stack(count: int) -> Any:
     """Room for so many doubles, until the caller returns. It must not be called in a loop."""
-    _only_compiled()
+    only_compiled()
 
 
 def call(address: int, t: float, operands: tuple[Any, ...]) -> None:
@@ -26,7 +26,7 @@ def call(address: int, t: float, operands: tuple[Any, ...]) -> None:
 
     Each operand is an array, a record or a pointer, and is passed as a pointer to its data.
     """
-    _only_compiled()
+    only_compiled()
 
 
 def call_entry(address: int, operands: tuple[Any, ...]) -> None:
@@ -34,8 +34,8 @@ def call_entry(address: int, operands: tuple[Any, ...]) -> None:
 
     The operands must have exactly the types that the entry was compiled for.
     """
-    _only_compiled()
+    only_compiled()
 
 
-def _only_compiled() -> NoReturn:
+def only_compiled() -> NoReturn:
     raise TypeError("an intrinsic cannot be called from Python")

@@ -21,11 +21,12 @@ import numpy as np
 
 from fracdsl.arrays import Floats, Integers
 from fracdsl.solver.jit import jit
+from fracdsl.solver.lanes import LANES, aligned_zeros
 from fracdsl.solver.operators import Operator
 
 # Fractional kernels are padded with modes of weight 0 to a multiple of this, so that vectorised
 # loops over them have no remainder.
-_LANES = 16
+_PADDING = 2 * LANES
 
 
 class Kernels(NamedTuple):
@@ -49,8 +50,8 @@ def new_kernels(states: int, count: int, modes: int) -> Kernels:
         orders=np.zeros(count),
         gains=np.zeros(count),
         sizes=np.zeros(count, np.int64),
-        rates=np.zeros((count, modes)),
-        weights=np.zeros((count, modes)),
+        rates=aligned_zeros((count, modes)),
+        weights=aligned_zeros((count, modes)),
     )
 
 
@@ -58,7 +59,7 @@ def most_modes(span: float, fastest: float, accuracy: float) -> int:
     """An upper bound on the modes that `build_kernels` needs for a kernel of any order."""
     log_range = max(math.log(fastest * span), 0.0) - math.log(accuracy) / 2
     on_grid = math.ceil(log_range * -math.log(accuracy) / math.pi**2)
-    return on_grid + 4 + _LANES  # the two tails, rounding at both ends, and padding
+    return on_grid + 4 + _PADDING  # the two tails, rounding at both ends, and padding
 
 
 @jit
@@ -110,7 +111,7 @@ def _fill_row(kernels: Kernels, row: int, span: float, fastest: float, accuracy:
     first = math.floor(math.log(accuracy) / (3.0 - order) / spacing)
     on_grid = max(math.ceil(math.log(fastest * span) / spacing) - first, 1)
     fast_tail = on_grid + 1
-    size = (fast_tail + _LANES) // _LANES * _LANES
+    size = (fast_tail + _PADDING) // _PADDING * _PADDING
     if size > len(rates):
         return size
 

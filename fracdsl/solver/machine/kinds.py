@@ -34,12 +34,22 @@ class Structure:
     writes `work.clock.step = h`.
     """
 
-    tuple_class: type
+    tuple_class: Any
     fields: tuple[Kind, ...]
 
 
 VECTOR = Pointer(float)
 ROWS = Pointer(VECTOR)
+
+
+def words_of(kind: Kind) -> int:
+    """How many 64-bit words a value takes when Python passes it.
+
+    An array's are its address and then its shape. A structure's are those of its fields.
+    """
+    if isinstance(kind, Structure):
+        return sum(map(words_of, kind.fields))
+    return 1 + kind.dimensions if isinstance(kind, Array) else 1
 
 
 def kind_of(value: object) -> Kind:

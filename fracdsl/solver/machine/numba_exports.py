@@ -19,14 +19,17 @@ from numba.core.registry import cpu_target
 from fracdsl.solver.jit import Style
 from fracdsl.solver.machine import llvm
 from fracdsl.solver.machine.code_cache import Built
-from fracdsl.solver.machine.kinds import Kind
+from fracdsl.solver.machine.kinds import Kind, words_of
+from fracdsl.solver.machine.numba_arrays import WORD
 from fracdsl.solver.machine.numba_functions import compiled, linked, teach_numba
-from fracdsl.solver.machine.numba_types import argument_type
+from fracdsl.solver.machine.numba_types import numba_type, read
 from fracdsl.solver.machine.numba_unboxing import OBJECT, Unboxer, call_python
 
-EFFORT = llvm.Effort(on_ir=3, on_machine_code=3)
+EFFORT = llvm.Effort(on_ir=2, on_machine_code=2)
 # How `Py_BuildValue` names each type of result.
 _FORMATS = {types.int64: "L", types.float64: "d"}
+# Helpers of numba's that would need it at run time, and what serves as well.
+_FROM_THE_C_LIBRARY = {"numba_gamma": "tgamma"}
 
 
 def build_c_function(function: Callable[..., None], kinds: tuple[Kind, ...], symbol: str) -> Built:
@@ -76,7 +79,13 @@ def _from_python(
     builder = _new_function(module, f"{entry.name}_from_python", OBJECT, [OBJECT, OBJECT])
     given, array_class = builder.function.args
     packed, room = (cgutils.alloca_once(builder, kind.type.pointee) for kind in entry.args)
-    Unboxer(builder, array_class).arguments(given, kinds, packed)
+    words = cgutils.alloca_once(builder, WORD, size=sum(map(words_of, kinds)))
+    Unboxer(builder, array_class, words).unbox(given, kinds)
+    first = 0
+    for position, kind in enumerate(kinds):
+        value = read(cpu_target.target_context, builder, kind, words, first, is_invariant=False)
+        builder.store(value, cgutils.gep_inbounds(builder, packed, 0, position))
+        first += words_of(kind)
 
     thread = call_python(builder, "PyEval_SaveThread", OBJECT)
     builder.call(entry, [packed, room])
@@ -101,7 +110,7 @@ def _boxed(builder: ir.IRBuilder, result: ir.Value, kind: types.Type) -> ir.Valu
 
 def _compile(function: Callable[..., Any], kinds: tuple[Kind, ...]) -> CompileResult:
     teach_numba()
-    return compiled(function, tuple(map(argument_type, kinds)), Style())
+    return compiled(function, tuple(map(numba_type, kinds)), Style())
 
 
 def _new_function(
@@ -131,6 +140,8 @@ def _with_callee(module: ir.Module, callee: CompileResult) -> binding.ModuleRef:
 
 
 def _built(module: binding.ModuleRef, exports: tuple[str, ...]) -> Built:
+    for function in module.functions:
+        function.name = _FROM_THE_C_LIBRARY.get(function.name, function.name)
     names = [variable.name for variable in module.global_variables]
     holds_addresses = any(name.startswith("numba.dynamic.globals") for name in names)
     return Built(llvm.object_code(module, exports, EFFORT), may_be_kept=not holds_addresses)

@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import config, types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import CompileResult, Flags, compile_extra
+from numba.core.compiler import Compiler, CompileResult, Flags, compile_extra
 from numba.core.cpu_options import FastMathOptions
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
@@ -19,7 +19,9 @@ from numba.extending import lower_builtin
 
 from fracdsl.errors import FracError
 from fracdsl.solver import jit
-from fracdsl.solver.machine.numba_intrinsics import DEFINITIONS, Definition, Emit
+from fracdsl.solver.machine import numba_intrinsics, numba_lanes
+from fracdsl.solver.machine.numba_intrinsics import Definition, Emit
+from fracdsl.solver.machine.numba_pipeline import compiler
 
 
 def teach_numba() -> None:
@@ -113,6 +115,7 @@ def compiled(
     flags.error_model = "numpy"
     flags.forceinline = style.always_inline
     flags.fastmath = FastMathOptions({"reassoc", "contract"} if style.may_reorder else False)
+    is_ours = function.__module__.startswith("fracdsl.")  # and not a module that may be edited
     target = cpu_target.target_context
     return compile_extra(
         cpu_target.typing_context,
@@ -123,8 +126,9 @@ def compiled(
         flags=flags,
         locals={},
         library=_UnlinkedLibrary(target.codegen(), function.__qualname__),
+        pipeline_class=compiler(style.vectorises) if is_ours else Compiler,
     )
 
 
-for _intrinsic, _definition in DEFINITIONS.items():
+for _intrinsic, _definition in (numba_intrinsics.DEFINITIONS | numba_lanes.DEFINITIONS).items():
     _teach(_intrinsic, _definition)

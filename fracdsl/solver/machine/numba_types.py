@@ -1,59 +1,87 @@
 """numba's type for each kind of argument, and the type of a named tuple that goes by reference."""
 
+import functools
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
-from numba.core.cgutils import gep_inbounds
 from numba.core.datamodel.models import PrimitiveModel
 from numba.core.imputils import lower_getattr_generic
 from numba.core.types import Type
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import register_model
 
-from fracdsl.solver.machine.kinds import Array, Kind, Pointer, Structure
+from fracdsl.solver.machine.kinds import Array, Kind, Pointer, Structure, words_of
+from fracdsl.solver.machine.numba_arrays import WORD, new_array
 
 _SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
 
 
-def argument_type(kind: Kind) -> Type:
-    return Reference(value_type(kind)) if isinstance(kind, Structure) else value_type(kind)
-
-
-def value_type(kind: Kind) -> Type:
+def numba_type(kind: Kind) -> Type:
     if isinstance(kind, Structure):
-        fields = [value_type(field) for field in kind.fields]
-        return types.BaseTuple.from_types(fields, kind.tuple_class)
+        return Reference(kind)
     if isinstance(kind, Array):
         return types.Array(from_dtype(kind.dtype), kind.dimensions, "C")
     if isinstance(kind, Pointer):
-        return types.CPointer(value_type(kind.target))
+        return types.CPointer(numba_type(kind.target))
     if isinstance(kind, np.dtype):
         return from_dtype(kind)  # numba passes a record as a pointer
     return _SCALARS[kind]
 
 
 class Reference(Type):
-    """A pointer to a named tuple of the type `target`, with the same fields.
+    """A pointer to the words of a `Structure`, with its fields as attributes."""
 
-    A field that is a named tuple reads as a reference too.
-    """
-
-    def __init__(self, target: Type) -> None:
-        self.target = target
-        super().__init__(f"ref_{target.instance_class.__name__}")
+    def __init__(self, structure: Structure) -> None:
+        super().__init__(f"ref_{structure.tuple_class.__name__}")
+        self._key = repr(structure)
+        # By name: each field's kind, and its first word.
+        self.fields: dict[str, tuple[Kind, int]] = {}
+        word = 0
+        for name, kind in zip(structure.tuple_class._fields, structure.fields, strict=True):
+            self.fields[name] = (kind, word)
+            word += words_of(kind)
 
     @property
-    def key(self) -> Type:
-        return self.target
+    def key(self) -> str:
+        return self._key
 
 
 @register_model(Reference)
 class _ReferenceModel(PrimitiveModel):
     def __init__(self, models: Any, reference: Reference) -> None:
-        structure = models.lookup(reference.target).get_value_type()
-        super().__init__(models, reference, structure.as_pointer())
+        super().__init__(models, reference, WORD.as_pointer())
+
+
+def read(
+    context: Any,
+    builder: ir.IRBuilder,
+    kind: Kind,
+    words: ir.Value,
+    first: int,
+    is_invariant: bool = True,
+) -> ir.Value:
+    """The value that starts at one of these words.
+
+    Unless LLVM is told that they are invariant, it loads an array's address again after each store
+    to any array. They are not in the function that fills them in.
+    """
+
+    def word(offset: int) -> ir.Value:
+        value = builder.load(builder.gep(words, [WORD(first + offset)], inbounds=True))
+        if is_invariant:
+            value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    if isinstance(kind, Structure):
+        return builder.gep(words, [WORD(first)], inbounds=True)
+    if isinstance(kind, Array):
+        shape = [word(1 + axis) for axis in range(kind.dimensions)]
+        return new_array(context, builder, numba_type(kind), word(0), shape)
+    if kind is float:
+        return builder.bitcast(word(0), ir.DoubleType())
+    return word(0) if kind is int else builder.trunc(word(0), ir.IntType(1))
 
 
 @infer_getattr
@@ -63,29 +91,28 @@ class _FieldTyping(AttributeTemplate):
     key = Reference
 
     def generic_resolve(self, reference: Reference, name: str) -> Type | None:
-        if name not in reference.target.fields:
+        if name not in reference.fields:
             return None
-        field = reference.target[reference.target.fields.index(name)]
-        if isinstance(field, types.BaseNamedTuple):
-            return Reference(field)
-        return field.dtype if _holds_record(field) else field
+        kind, _ = reference.fields[name]
+        return _field_type(kind)
+
+
+@functools.cache
+def _field_type(kind: Kind) -> Type:
+    return numba_type(kind.dtype if _holds_record(kind) else kind)
 
 
 @lower_getattr_generic(Reference)
 def _emit_field(
-    context: Any, builder: ir.IRBuilder, reference: Reference, pointer: ir.Value, name: str
+    context: Any, builder: ir.IRBuilder, reference: Reference, words: ir.Value, name: str
 ) -> ir.Value:
     """The code of `reference.name`."""
-    position = reference.target.fields.index(name)
-    field = reference.target[position]
-    address = gep_inbounds(builder, pointer, 0, position)
-    if isinstance(field, types.BaseNamedTuple):
-        return address
-    value = builder.load(address)
-    if _holds_record(field):
-        return context.make_array(field)(context, builder, value).data
-    return value
+    kind, first = reference.fields[name]
+    if _holds_record(kind):
+        address = read(context, builder, int, words, first)
+        return builder.inttoptr(address, context.get_value_type(_field_type(kind)))
+    return read(context, builder, kind, words, first)
 
 
-def _holds_record(field: Type) -> bool:
-    return isinstance(field, types.Array) and isinstance(field.dtype, types.Record)
+def _holds_record(kind: Kind) -> bool:
+    return isinstance(kind, Array) and kind.dtype.names is not None

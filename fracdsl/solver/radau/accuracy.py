@@ -15,7 +15,7 @@ of this *initial layer* are *rough*: only as accurate as the times that matter n
 
 import math
 
-from fracdsl.solver.jit import jit, vectorised
+from fracdsl.solver.jit import jit, reordered
 from fracdsl.solver.radau.linear import solve_real
 from fracdsl.solver.radau.state import Run
 from fracdsl.solver.radau.tableau import (
@@ -71,7 +71,7 @@ def weigh_errors(run: Run, h: float) -> None:
         work.scales.weights[i] = weight
 
 
-@vectorised
+@reordered
 def estimate_error(run: Run) -> float:
     """The largest error of any state, in tolerances; inf if one is not finite.
 
@@ -89,7 +89,7 @@ def estimate_error(run: Run) -> float:
             rate_miss += (SYSTEMS_AT_START[j] * stages.rate_changes[i, j]).real
         response = memory.integral_responses[i, 0] if direct[i] != 0.0 else memory.responses[i, 0]
         errors[i] = response.real * rate_miss
-    solve_real(work.factors, errors)
+    solve_real(work, errors)
 
     between_nodes = _BETWEEN_NODES
     if work.clock.is_rough:

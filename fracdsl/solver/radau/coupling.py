@@ -7,19 +7,18 @@ the price of a few factorisations. The constants here trade only speed, and neve
 """
 
 from fracdsl.solver.jit import jit
+from fracdsl.solver.radau.pattern import plan_elimination
 from fracdsl.solver.radau.state import Workspace
-from fracdsl.solver.radau.tableau import STAGES
 
-# Up to this many states, a new Jacobian and new factors at every step cost less than they save.
+# Up to this many states, a new Jacobian at every step costs less than it saves.
 SMALL_SYSTEM = 12
 # A larger system keeps its Jacobian for this many steps, or until a restart or a Newton failure.
 OLDEST_JACOBIAN = 8
 # An attempt on the diagonals that takes more iterations than this has wasted about as many.
 _EASY_ITERATIONS = 14
-# Guesses in multiplications: an iteration's work on each state apart from f, and the work of
-# elimination for each pair of an entry of L and one of the row's span.
-_ITERATION_COST_PER_STATE = 200.0
-_ELIMINATION_COST = 6.0
+# Guesses at an iteration's cost: for each state, and for the terms of f behind a nonzero of J.
+_ITERATION_COST_PER_STATE = 40.0
+_ITERATION_COST_PER_ENTRY = 3.0
 # A solve starts coupled if a factorisation costs less than this many iterations.
 _CHEAP_FACTORS = 5
 # The choice changes once it has wasted this many factorisations.
@@ -33,27 +32,33 @@ _STIFF_PIVOT = 1.5
 
 
 @jit
-def choose_coupling(work: Workspace, has_thresholds: bool) -> None:
-    """Choose between the whole matrices and the diagonals at the start of a solve.
+def choose_coupling(work: Workspace, thresholds: int) -> None:
+    """Choose between the whole matrices and the diagonals, now that the pattern is new.
 
-    The costs are guessed from the first Jacobian, as if elimination filled the span of every row.
+    That is at the start of a solve, and when states that were 0 have begun to act on others.
     """
     coupling = work.coupling
-    jacobian = work.linearisation.jacobian
     n = len(work.y)
-    coupling.iteration_cost = _ITERATION_COST_PER_STATE * n
-    coupling.factor_cost = coupling.wasted_cost = coupling.diagonal_step = 0.0
+    if work.status.attempts == 0:
+        coupling.is_coupled = True
+        coupling.wasted_cost = coupling.diagonal_step = 0.0
+    coupling.is_planned = False
+    nonzeros = 0
     for i in range(n):
-        first = work.linearisation.spans[i, 0]
-        end = work.linearisation.spans[i, 1]
-        for c in range(first, end):
-            if jacobian[i, c] != 0.0:
-                coupling.iteration_cost += STAGES  # one term of f, at each stage
-        coupling.factor_cost += _ELIMINATION_COST * (i - first) * (end - first)
-    is_cheap = coupling.factor_cost < _CHEAP_FACTORS * coupling.iteration_cost
-    # These couple the states however short the step, so the diagonals may never converge.
-    is_algebraic = work.clock.has_direct_term or has_thresholds
-    coupling.is_coupled = n <= SMALL_SYSTEM or is_cheap or is_algebraic
+        for c in range(work.linearisation.spans[i, 0], work.linearisation.spans[i, 1]):
+            nonzeros += work.linearisation.jacobian[i, c] != 0.0
+    coupling.iteration_cost = _ITERATION_COST_PER_STATE * n + _ITERATION_COST_PER_ENTRY * nonzeros
+
+    # A direct term or a threshold couples the states however short the step, so the diagonals may
+    # never converge.
+    is_algebraic = work.clock.has_direct_term or thresholds > 0
+    if n <= SMALL_SYSTEM or is_algebraic or coupling.diagonal_step > 0.0:
+        return
+    most_cost = _CHEAP_FACTORS * coupling.iteration_cost
+    coupling.factor_cost = plan_elimination(work, 0, most_cost)
+    if coupling.is_coupled and not coupling.is_planned:
+        coupling.is_coupled = False
+        coupling.wasted_cost = 0.0
 
 
 @jit

@@ -1,157 +1,146 @@
-"""LU factors of Newton's matrices I - diag(response) J, for all four systems at once.
+"""Sparse LU factors of Newton's matrices I - diag(response) J, for all four systems at once.
 
-This is Gaussian elimination by rows (Doolittle's form), without pivoting. Exchanging rows would mix
-the rounding of large states into tiny ones, and a bad pivot costs only a shorter step. Each row is
-worked on only between its first and its last nonzero, so chains and blocks of compartments are
-cheap. System 0 is real, and is computed as such.
+This is Gaussian elimination by rows (Doolittle's form), in the order that `pattern` has chosen. The
+pivots stay on the diagonal. Exchanging rows would mix the rounding of large states into tiny ones,
+and a bad pivot costs only a shorter step.
 """
 
+import math
+
+import numpy as np
+
 from fracdsl.arrays import Complexes, Floats
-from fracdsl.solver.evaluation import Linearisation
-from fracdsl.solver.jit import jit, vectorised
-from fracdsl.solver.radau.coupling import SMALL_SYSTEM
-from fracdsl.solver.radau.memory import reciprocal
-from fracdsl.solver.radau.state import Factors, Workspace
+from fracdsl.solver.jit import inlined, jit, reordered
+from fracdsl.solver.lanes import (
+    Lanes,
+    all_lanes,
+    imaginary_parts,
+    lanes_at,
+    product,
+    real_parts,
+    reciprocal,
+    set_lanes,
+    times_i,
+)
+from fracdsl.solver.radau.pattern import plan_elimination
+from fracdsl.solver.radau.state import Run, Workspace
 from fracdsl.solver.radau.tableau import SYSTEMS
 
-# A large system reuses its factors while the step is between these multiples of the one that they
-# were made for. A wider range saves factorisations, and costs iterations.
+# Factors that cost more than an iteration are reused while the step is between these multiples of
+# the one that they were made for. A wider range saves factorisations, and costs iterations.
 _SHORTEST_REUSE = 0.85
 _LONGEST_REUSE = 1.15
-# Real multiplications for one entry of all four systems: one real product and three complex ones.
-_ENTRY_COST = 13
+_ONES = np.ones(SYSTEMS, complex)
 
 
 @jit
-def factor(work: Workspace, h: float) -> None:
+def factor(run: Run, h: float) -> None:
     """Make factors for a step of length `h`, unless those at hand will do."""
-    factors = work.factors
+    work = run.work
     coupling = work.coupling
-    responses = work.memory.responses
-    n = len(responses)
     if not coupling.is_coupled:
-        jacobian = work.linearisation.jacobian
-        for i in range(n):
-            factors.first[i] = i
-            factors.end[i] = i + 1
-            for j in range(SYSTEMS):
-                factors.inverse_pivots[i, j] = reciprocal(1.0 - responses[i, j] * jacobian[i, i])
+        for i in range(len(work.y)):
+            set_lanes(work.factors.inverse_pivots, i, reciprocal(_diagonal_entry(work, i)))
         coupling.factored_step = 0.0
         return
 
+    if not coupling.is_planned:
+        coupling.factor_cost = plan_elimination(work, len(run.watching.thresholds), math.inf)
+    is_costly = coupling.factor_cost > coupling.iteration_cost
     factored_step = coupling.factored_step
-    if n > SMALL_SYSTEM and _SHORTEST_REUSE * factored_step < h < _LONGEST_REUSE * factored_step:
+    if is_costly and _SHORTEST_REUSE * factored_step < h < _LONGEST_REUSE * factored_step:
         return
     coupling.factored_step = h
-    coupling.factor_cost = 0.0
-    for i in range(n):
-        coupling.factor_cost += _factor_row(factors, i, work.linearisation, responses[i])
+    for rank in range(len(work.y)):
+        _factor_row(work, work.pattern.order[rank])
     coupling.wasted_cost += coupling.factor_cost  # the diagonals need no factorisation
 
 
-@vectorised
-def _factor_row(
-    factors: Factors, i: int, linearisation: Linearisation, responses: Complexes
-) -> float:
-    """Row `i` of L and U, from the rows above it. Returns the number of multiplications."""
-    row = factors.matrix[i]
-    jacobian_row = linearisation.jacobian[i]
-    first = linearisation.spans[i, 0]
-    end = linearisation.spans[i, 1]
-
-    # Write the row of the matrix, as far as elimination could fill it in.
-    widest_end = end
-    for c in range(first, i):
-        widest_end = max(widest_end, factors.end[c])
-    for c in range(first, widest_end):
-        identity = 1.0 if c == i else 0.0
-        for j in range(SYSTEMS):
-            real = identity - responses[j].real * jacobian_row[c]
-            row[c, j] = complex(real, -responses[j].imag * jacobian_row[c])
-    cost = float(SYSTEMS * (widest_end - first))
-
-    for c in range(first, i):
-        if row[c, 0].real != 0.0:
-            for j in range(SYSTEMS):
-                row[c, j] *= factors.inverse_pivots[c, j]
-            _subtract_row(row, factors.matrix[c], c, factors.end[c])
-            end = max(end, factors.end[c])
-            cost += _ENTRY_COST * (factors.end[c] - c)
-
-    for j in range(SYSTEMS):
-        factors.inverse_pivots[i, j] = reciprocal(row[i, j])
-    factors.first[i] = first
-    factors.end[i] = end
-    return cost
+@inlined
+def _diagonal_entry(work: Workspace, i: int) -> Lanes:
+    slope: float = work.linearisation.jacobian[i, i]
+    return lanes_at(_ONES, 0) - lanes_at(work.memory.responses, i) * slope
 
 
-@vectorised
-def _subtract_row(row: Complexes, pivot_row: Complexes, column: int, end: int) -> None:
-    """To the right of `column`, row -= l × pivot_row, where l is the row's entry of L there."""
-    l0 = row[column, 0].real
-    l1 = row[column, 1]
-    l2 = row[column, 2]
-    l3 = row[column, 3]
-    target = row[column + 1 : end]
-    source = pivot_row[column + 1 : end]
-    for c in range(len(target)):
-        target[c, 0] -= l0 * source[c, 0].real
-        target[c, 1] -= l1 * source[c, 1]
-        target[c, 2] -= l2 * source[c, 2]
-        target[c, 3] -= l3 * source[c, 3]
+@jit
+def _factor_row(work: Workspace, i: int) -> None:
+    """Row `i` of L and U, from the rows that were eliminated before it."""
+    pattern = work.pattern
+    columns = pattern.columns
+    values = work.factors.values
+    inverse_pivots = work.factors.inverse_pivots
+    row = work.factors.row
+    response = lanes_at(work.memory.responses, i)
+    for place in range(pattern.starts[i], pattern.ends[i]):
+        c = columns[place]
+        set_lanes(row, c, response * -work.linearisation.jacobian[i, c])
+    set_lanes(row, i, _diagonal_entry(work, i))
+
+    for place in range(pattern.starts[i], pattern.middles[i]):
+        pivot = columns[place]
+        multiplier = product(lanes_at(inverse_pivots, pivot), lanes_at(row, pivot))
+        set_lanes(values, place, multiplier)
+        for above in range(pattern.middles[pivot], pattern.ends[pivot]):
+            c = columns[above]
+            set_lanes(row, c, lanes_at(row, c) - product(multiplier, lanes_at(values, above)))
+
+    set_lanes(inverse_pivots, i, reciprocal(lanes_at(row, i)))
+    for place in range(pattern.middles[i], pattern.ends[i]):
+        set_lanes(values, place, lanes_at(row, columns[place]))
 
 
-@vectorised
-def solve(factors: Factors, x: Complexes) -> None:
-    """Solve L U x = b in place. `x` is by state and system.
-
-    Forward substitution with L and back substitution with U share one loop, so that its body is
-    compiled once.
-    """
-    matrix = factors.matrix
-    inverse_pivots = factors.inverse_pivots
+@jit
+def solve(work: Workspace, x: Complexes) -> None:
+    """Solve L U x = b in place. `x` is by state and system."""
+    pattern = work.pattern
+    inverse_pivots = work.factors.inverse_pivots
     n = len(x)
-    for turn in range(2 * n):
-        is_forward = turn < n
-        if is_forward:
-            i = turn
-            first = factors.first[i]
-            end = i
-        else:
-            i = 2 * n - 1 - turn
-            first = i + 1
-            end = factors.end[i]
-        row = matrix[i, first:end]
-        known = x[first:end]
-        x0 = x[i, 0].real
-        x1 = x[i, 1]
-        x2 = x[i, 2]
-        x3 = x[i, 3]
-        for c in range(len(known)):
-            x0 -= row[c, 0].real * known[c, 0].real
-            x1 -= row[c, 1] * known[c, 1]
-            x2 -= row[c, 2] * known[c, 2]
-            x3 -= row[c, 3] * known[c, 3]
-        if not is_forward:
-            x0 *= inverse_pivots[i, 0].real
-            x1 *= inverse_pivots[i, 1]
-            x2 *= inverse_pivots[i, 2]
-            x3 *= inverse_pivots[i, 3]
-        x[i, 0] = x0
-        x[i, 1] = x1
-        x[i, 2] = x2
-        x[i, 3] = x3
+    if not work.coupling.is_coupled:
+        for i in range(n):
+            set_lanes(x, i, product(lanes_at(inverse_pivots, i), lanes_at(x, i)))
+        return
+    for rank in range(n):
+        i = pattern.order[rank]
+        set_lanes(x, i, _substituted(work, x, i, pattern.starts[i], pattern.middles[i]))
+    for rank in range(n - 1, -1, -1):
+        i = pattern.order[rank]
+        rest = _substituted(work, x, i, pattern.middles[i], pattern.ends[i])
+        set_lanes(x, i, product(lanes_at(inverse_pivots, i), rest))
 
 
-@vectorised
-def solve_real(factors: Factors, x: Floats) -> None:
+@inlined
+def _substituted(work: Workspace, x: Complexes, i: int, start: int, end: int) -> Lanes:
+    """x[i], less the products of these entries of its row with the x that are known."""
+    by_real_parts = lanes_at(x, i)
+    by_imaginary_parts = all_lanes(0.0)
+    for place in range(start, end):
+        entry = lanes_at(work.factors.values, place)
+        known = lanes_at(x, work.pattern.columns[place])
+        by_real_parts -= real_parts(entry) * known
+        by_imaginary_parts -= imaginary_parts(entry) * known
+    return by_real_parts + times_i(by_imaginary_parts)
+
+
+@reordered
+def solve_real(work: Workspace, x: Floats) -> None:
     """Like `solve`, for the real system alone."""
-    matrix = factors.matrix
+    pattern = work.pattern
+    values = work.factors.values
+    inverse_pivots = work.factors.inverse_pivots
     n = len(x)
-    for i in range(n):
-        for c in range(factors.first[i], i):
-            x[i] -= matrix[i, c, 0].real * x[c]
-    for i in range(n - 1, -1, -1):
-        for c in range(i + 1, factors.end[i]):
-            x[i] -= matrix[i, c, 0].real * x[c]
-        x[i] *= factors.inverse_pivots[i, 0].real
+    if not work.coupling.is_coupled:
+        for i in range(n):
+            x[i] *= inverse_pivots[i, 0].real
+        return
+    for rank in range(n):
+        i = pattern.order[rank]
+        rest = x[i]
+        for place in range(pattern.starts[i], pattern.middles[i]):
+            rest -= values[place, 0].real * x[pattern.columns[place]]
+        x[i] = rest
+    for rank in range(n - 1, -1, -1):
+        i = pattern.order[rank]
+        rest = x[i]
+        for place in range(pattern.middles[i], pattern.ends[i]):
+            rest -= values[place, 0].real * x[pattern.columns[place]]
+        x[i] = rest * inverse_pivots[i, 0].real

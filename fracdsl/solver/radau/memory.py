@@ -12,19 +12,30 @@ sum gives the change of the slope, which the method integrates once more: Ŵ = h
 
 Only changes are ever summed, so a state keeps its relative accuracy however far it falls.
 
-The loops over modes take most of a solve's time. They spell out the four systems in real
-arithmetic, so that they are vectorised across the modes.
+The loops over modes take eight at a time, and spell out the four systems in real arithmetic.
 """
 
-from fracdsl.arrays import Complexes, Floats
-from fracdsl.solver.jit import jit, vectorised
+from fracdsl.solver.jit import jit, reordered
+from fracdsl.solver.lanes import (
+    LANES,
+    all_lanes,
+    lane,
+    lanes_at,
+    product,
+    reciprocal,
+    set_lanes,
+    sum_of_lanes,
+    sums_of_lanes,
+)
 from fracdsl.solver.radau.state import Memory, Workspace
 from fracdsl.solver.radau.tableau import EIGENVALUES, SYSTEMS, TO_END
 
 _INVERSE_EIGENVALUES = 1 / EIGENVALUES
+_PARTS = 2 * SYSTEMS
+_RELAXATION = 1  # the part of the resolvents that holds Re Σ TO_END r
 
 
-@vectorised
+@reordered
 def prepare_memory(work: Workspace, h: float) -> None:
     """Fill in the bases and the responses for a step."""
     memory = work.memory
@@ -37,98 +48,102 @@ def prepare_memory(work: Workspace, h: float) -> None:
         if row == prepared_rows:  # this is the first state with that kernel
             _fill_resolvents(memory, row, h)
             prepared_rows += 1
-        _sum_modes(memory, i, work.linearisation.results[i], h, bases[i])
-        for j in range(SYSTEMS):
-            responses[i, j] = memory.kernel_responses[row, j]
+        _sum_modes(memory, i, work.linearisation.results[i], h)
+        set_lanes(responses, i, lanes_at(memory.kernel_responses, row))
         if kernels.orders[row] > 1.0:
             memory.slope_changes[i] = 0.0
             for j in range(SYSTEMS):
                 memory.slope_changes[i] += (TO_END[j] * bases[i, j]).real
                 integration = h * _INVERSE_EIGENVALUES[j]
-                base = integration * (memory.slopes[i] + bases[i, j])
-                response = integration * responses[i, j]
-                bases[i, j] = base
-                responses[i, j] = response
+                bases[i, j] = integration * (memory.slopes[i] + bases[i, j])
+                responses[i, j] *= integration
 
 
-@vectorised
+@jit
+def _is_ordinary(memory: Memory, row: int) -> bool:
+    """Whether a kernel is that of a whole order: one mode, whose rate is 0 and whose λz stays 0."""
+    return bool(memory.kernels.sizes[row] == 1)
+
+
+@jit
 def _fill_resolvents(memory: Memory, row: int, h: float) -> None:
     """r for each mode of one kernel, and the kernel's response h Σ w r."""
     rates = memory.kernels.rates[row]
     weights = memory.kernels.weights[row]
-    size = memory.kernels.sizes[row]
+    if _is_ordinary(memory, row):
+        responses = lanes_at(_INVERSE_EIGENVALUES, 0) * (h * weights[0])
+        set_lanes(memory.kernel_responses, row, responses)
+        return
     r = memory.resolvents[row]
-
-    total = 0.0
-    for k in range(size):
-        r[0, k] = 1.0 / (EIGENVALUES[0].real + h * rates[k])
-        total += weights[k] * r[0, k]
-    memory.kernel_responses[row, 0] = h * total
-
-    for j in range(1, SYSTEMS):
-        r_real = r[2 * j - 1]
-        r_imag = r[2 * j]
-        gamma_real = EIGENVALUES[j].real
+    groups = memory.kernels.sizes[row] // LANES
+    for j in range(SYSTEMS):
         b = EIGENVALUES[j].imag
-        total_real = total_imag = 0.0
-        for k in range(size):
+        total_real = total_imag = all_lanes(0.0)
+        for k in range(groups):
             # 1/(a + ib) = (a - ib)/(a² + b²)
-            a = gamma_real + h * rates[k]
-            inverse = 1.0 / (a * a + b * b)
-            r_real[k] = a * inverse
-            r_imag[k] = -b * inverse
-            total_real += weights[k] * (a * inverse)
-            total_imag -= weights[k] * (b * inverse)
-        memory.kernel_responses[row, j] = complex(h * total_real, h * total_imag)
+            a = lanes_at(rates, k) * h + EIGENVALUES[j].real
+            inverse = all_lanes(1.0) / (a * a + b * b if j else a)
+            real = a * inverse if j else inverse
+            imag = inverse * -b
+            total_real += lanes_at(weights, k) * real
+            total_imag += lanes_at(weights, k) * imag
+            relaxation = real * TO_END[j].real - imag * TO_END[j].imag
+            if j:
+                relaxation += lanes_at(r, _PARTS * k + _RELAXATION)
+            set_lanes(r, _PARTS * k + 2 * j, real)
+            set_lanes(r, _PARTS * k + 2 * j + 1, imag)
+            set_lanes(r, _PARTS * k + _RELAXATION, relaxation)
+        response = complex(h * sum_of_lanes(total_real), h * sum_of_lanes(total_imag))
+        memory.kernel_responses[row, j] = response
 
 
-@vectorised
-def _sum_modes(memory: Memory, i: int, f0: float, h: float, base: Complexes) -> None:
+@jit
+def _sum_modes(memory: Memory, i: int, f0: float, h: float) -> None:
     """base = h Σ w r (f0 - λz), for each system of one state."""
     row = memory.kernels.of_state[i]
+    if _is_ordinary(memory, row):
+        set_lanes(memory.bases, i, lanes_at(memory.kernel_responses, row) * f0)
+        return
     weights = memory.kernels.weights[row]
     averages = memory.averages[i]
     r = memory.resolvents[row]
-    real0 = real1 = imag1 = real2 = imag2 = real3 = imag3 = 0.0
-    for k in range(memory.kernels.sizes[row]):
-        term = weights[k] * (f0 - averages[k])
-        real0 += term * r[0, k]
-        real1 += term * r[1, k]
-        imag1 += term * r[2, k]
-        real2 += term * r[3, k]
-        imag2 += term * r[4, k]
-        real3 += term * r[5, k]
-        imag3 += term * r[6, k]
-    base[0] = h * real0
-    base[1] = complex(h * real1, h * imag1)
-    base[2] = complex(h * real2, h * imag2)
-    base[3] = complex(h * real3, h * imag3)
+    real0 = real1 = imag1 = real2 = imag2 = real3 = imag3 = all_lanes(0.0)
+    for k in range(memory.kernels.sizes[row] // LANES):
+        term = lanes_at(weights, k) * (all_lanes(f0) - lanes_at(averages, k))
+        first = _PARTS * k
+        real0 += term * lanes_at(r, first)
+        real1 += term * lanes_at(r, first + 2)
+        imag1 += term * lanes_at(r, first + 3)
+        real2 += term * lanes_at(r, first + 4)
+        imag2 += term * lanes_at(r, first + 5)
+        real3 += term * lanes_at(r, first + 6)
+        imag3 += term * lanes_at(r, first + 7)
+    sums = sums_of_lanes((real0, all_lanes(0.0), real1, imag1, real2, imag2, real3, imag3))
+    set_lanes(memory.bases, i, sums * h)
 
 
-@vectorised
+@jit
 def recover_rate_changes(work: Workspace) -> None:
     """Solve the stage equations for the F̂ - f0 that the converged Ŵ implies.
 
     Evaluating f again would multiply what is left of Newton's error by the stiffness.
     """
     stages = work.stages
-    bases = work.memory.bases
-    responses = work.memory.responses
-    for i in range(len(bases)):
-        for j in range(SYSTEMS):
-            excess = stages.transformed[i, j] - bases[i, j]
-            stages.rate_changes[i, j] = excess * reciprocal(responses[i, j])
+    for i in range(len(work.y)):
+        excess = lanes_at(stages.transformed, i) - lanes_at(work.memory.bases, i)
+        inverse = reciprocal(lanes_at(work.memory.responses, i))
+        set_lanes(stages.rate_changes, i, product(inverse, excess))
 
 
-@vectorised
+@reordered
 def advance_memory(work: Workspace, h: float) -> None:
     """Move the modes and the slopes to the end of an accepted step."""
     memory = work.memory
     rate_changes = work.stages.rate_changes
     for i in range(len(memory.slopes)):
         row = memory.kernels.of_state[i]
-        f0 = work.linearisation.results[i]
-        _advance_modes(memory.averages[i], memory, row, f0, h, rate_changes[i])
+        if not _is_ordinary(memory, row):
+            _advance_modes(work, i, h)
         if memory.kernels.orders[row] > 1.0:
             change = memory.slope_changes[i]
             for j in range(SYSTEMS):
@@ -136,38 +151,21 @@ def advance_memory(work: Workspace, h: float) -> None:
             memory.slopes[i] += change
 
 
-@vectorised
-def _advance_modes(
-    averages: Floats, memory: Memory, row: int, f0: float, h: float, rate_changes: Complexes
-) -> None:
-    """λz += hλ Re Σ r (a lag + b) over the systems, for one state.
-
-    Here lag = f0 - λz, a = TO_END, and b = a (F̂ - f0).
-    """
-    rates = memory.kernels.rates[row]
-    r = memory.resolvents[row]
-    a0 = TO_END[0].real
-    a1 = TO_END[1]
-    a2 = TO_END[2]
-    a3 = TO_END[3]
-    b0 = a0 * rate_changes[0].real
-    b1 = a1 * rate_changes[1]
-    b2 = a2 * rate_changes[2]
-    b3 = a3 * rate_changes[3]
-    for k in range(memory.kernels.sizes[row]):
-        lag = f0 - averages[k]
-        total = (a0 * lag + b0) * r[0, k]
-        total += (a1.real * lag + b1.real) * r[1, k] - (a1.imag * lag + b1.imag) * r[2, k]
-        total += (a2.real * lag + b2.real) * r[3, k] - (a2.imag * lag + b2.imag) * r[4, k]
-        total += (a3.real * lag + b3.real) * r[5, k] - (a3.imag * lag + b3.imag) * r[6, k]
-        averages[k] += h * rates[k] * total
-
-
 @jit
-def reciprocal(z: complex) -> complex:
-    """1/z without the branches of complex division. z is scaled first, so |z|² cannot overflow."""
-    scale = 1.0 / (abs(z.real) + abs(z.imag))
-    real = z.real * scale
-    imag = z.imag * scale
-    inverse = scale / (real * real + imag * imag)
-    return complex(real * inverse, -imag * inverse)
+def _advance_modes(work: Workspace, i: int, h: float) -> None:
+    """λz += hλ Re Σ TO_END r (f0 - λz + F̂ - f0) over the systems, for one state."""
+    memory = work.memory
+    row = memory.kernels.of_state[i]
+    rates = memory.kernels.rates[row]
+    averages = memory.averages[i]
+    r = memory.resolvents[row]
+    f0 = all_lanes(work.linearisation.results[i])
+    b = product(lanes_at(TO_END, 0), lanes_at(work.stages.rate_changes, i))
+    for k in range(memory.kernels.sizes[row] // LANES):
+        first = _PARTS * k
+        total = lanes_at(r, first + _RELAXATION) * (f0 - lanes_at(averages, k))
+        total += lanes_at(r, first) * lane(b, 0)
+        for part in range(2, _PARTS, 2):
+            total += lanes_at(r, first + part) * lane(b, part)
+            total -= lanes_at(r, first + part + 1) * lane(b, part + 1)
+        set_lanes(averages, k, lanes_at(averages, k) + lanes_at(rates, k) * h * total)

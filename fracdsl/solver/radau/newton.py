@@ -11,9 +11,21 @@ It converges linearly, at a rate θ = |ΔW| / |the last ΔW|, so the error that 
 
 import math
 
+import numpy as np
+
 from fracdsl.arrays import Complexes
 from fracdsl.solver.evaluation import evaluate
-from fracdsl.solver.jit import jit, vectorised
+from fracdsl.solver.jit import inlined, jit, reordered, vectorised
+from fracdsl.solver.lanes import (
+    Lanes,
+    all_lanes,
+    lane,
+    lanes_at,
+    largest_lane,
+    magnitudes,
+    product,
+    set_lanes,
+)
 from fracdsl.solver.problem import EPSILON
 from fracdsl.solver.radau.domain import evaluate_inside
 from fracdsl.solver.radau.linear import solve, solve_real
@@ -50,6 +62,8 @@ _LEAST_WEIGHT = 1e3
 _RATE_ROUNDING = 8 * EPSILON
 _STATE_ROUNDING = 2 * EPSILON
 _MIDDLE_STAGE = STAGES // 2
+# What each real and imaginary part of Ŵ adds to the stages, padded to fill the lanes.
+_TO_STAGES = np.pad(TO_STAGES.conj().view(float).T, ((0, 0), (0, 1))).copy()
 
 
 @jit
@@ -62,11 +76,9 @@ def solve_stages(run: Run, h: float) -> bool:
     stages = work.stages
     _estimate_rounding(work)
     for i in range(len(work.y)):
-        for j in range(SYSTEMS):
-            stages.transformed[i, j] = 0.0
-            stages.correction[i, j] = work.memory.bases[i, j]
-        for s in range(STAGES):
-            stages.changes[s, i] = 0.0
+        set_lanes(stages.transformed, i, all_lanes(0.0))
+        set_lanes(stages.changes_by_state, i, all_lanes(0.0))
+        set_lanes(stages.correction, i, lanes_at(work.memory.bases, i))
     if len(run.problem.operator.powers):
         predict_rates(run)
         _find_residual(work)
@@ -75,7 +87,7 @@ def solve_stages(run: Run, h: float) -> bool:
     last_size = 0.0
     for iteration in range(most_iterations + 1):
         work.control.iterations = iteration
-        solve(work.factors, stages.correction)
+        solve(work, stages.correction)
         size = _apply_correction(run)
         if size == math.inf:
             return False
@@ -96,7 +108,7 @@ def solve_stages(run: Run, h: float) -> bool:
     return False
 
 
-@vectorised
+@reordered
 def _estimate_rounding(work: Workspace) -> None:
     """Fill in `scales.rounding`: how far the states' rounding, passed through f, moves the stages.
 
@@ -104,25 +116,26 @@ def _estimate_rounding(work: Workspace) -> None:
     iteration and no shorter step gets below this, so it is taken off every error.
     """
     rounding = work.scales.rounding
-    jacobian = work.linearisation.jacobian
     y = work.y
     responses = work.memory.responses
     for i in range(len(y)):
-        first = work.linearisation.spans[i, 0]
-        end = work.linearisation.spans[i, 1]
-        row = jacobian[i, first:end]
-        states = y[first:end]
-        terms = 0.0
-        for c in range(len(row)):
-            terms += abs(row[c] * states[c])
+        terms = _size_of_terms(work, i)
         rounding[i] = _RATE_ROUNDING * responses[i, 0].real * terms
         rounding[i] += _STATE_ROUNDING * abs(work.memory.integrals[i])  # 0 without a direct term
-    solve_real(work.factors, rounding)
+    solve_real(work, rounding)
     for i in range(len(y)):
         rounding[i] = abs(rounding[i]) + _STATE_ROUNDING * abs(y[i])
 
 
 @vectorised
+def _size_of_terms(work: Workspace, i: int) -> float:
+    terms = 0.0
+    for c in range(work.linearisation.spans[i, 0], work.linearisation.spans[i, 1]):
+        terms += abs(work.linearisation.jacobian[i, c] * work.y[c])
+    return terms
+
+
+@reordered
 def _apply_correction(run: Run) -> float:
     """Update Ŵ, W and the tolerances. Returns the largest |ΔW| in tolerances; inf if not finite."""
     work = run.work
@@ -131,20 +144,20 @@ def _apply_correction(run: Run) -> float:
     transformed = work.stages.transformed
     correction = work.stages.correction
     changes = work.stages.changes
+    by_state = work.stages.changes_by_state
     is_coupled = work.coupling.is_coupled
     least_weight = _LEAST_WEIGHT * run.rtol
     size = 0.0
     for i in range(len(y)):
-        for j in range(SYSTEMS):
-            transformed[i, j] += correction[i, j]
-        moved = 0.0
+        set_lanes(transformed, i, lanes_at(transformed, i) + lanes_at(correction, i))
+        new = stage_values(transformed, i)
+        moved = largest_lane(magnitudes(new - lanes_at(by_state, i)))
+        set_lanes(by_state, i, new)
         for s in range(STAGES):
-            change = stage_value(transformed[i], s)
-            moved = max(moved, abs(change - changes[s, i]))
-            changes[s, i] = change
+            changes[s, i] = by_state[i, s]
 
-        to_middle = changes[_MIDDLE_STAGE, i]
-        to_end = changes[LAST_STAGE, i]
+        to_middle = lane(new, _MIDDLE_STAGE)
+        to_end = lane(new, LAST_STAGE)
         largest_change = max(abs(to_middle), abs(to_end))
         largest = max(abs(y[i]), abs(y[i] + to_middle), abs(y[i] + to_end))
         scales.tolerances[i] = run.rtol * largest + scales.floors[i] + scales.passing_floors[i]
@@ -155,20 +168,20 @@ def _apply_correction(run: Run) -> float:
             # it again measures the residual instead of the correction.
             moved *= max(1.0, 1.0 / abs(work.factors.inverse_pivots[i, 0].real))
         own_size = moved * min(max(scales.weights[i], least_weight), 1.0) / scales.tolerances[i]
-        # max() drops NaN. Adding 0 × change brings it back, and NaN fails the comparison.
-        if not own_size + 0.0 * change <= size:
-            size = own_size if abs(change) < math.inf else math.inf
+        # max() drops NaN. Adding 0 × to_end brings it back, and NaN fails the comparison.
+        if not own_size + 0.0 * to_end <= size:
+            size = own_size if abs(to_end) < math.inf else math.inf
             work.status.worst_state = i
     return size
 
 
-@vectorised
-def stage_value(transformed: Complexes, s: int) -> float:
-    """W at stage `s`, from one state's Ŵ."""
-    total: float = TO_STAGES[s, 0].real * transformed[0].real
+@inlined
+def stage_values(transformed: Complexes, i: int) -> Lanes:
+    """One state's W from its Ŵ. The last lane is 0."""
+    total: Lanes = lanes_at(_TO_STAGES, 0) * transformed[i, 0].real
     for j in range(1, SYSTEMS):
-        weight = TO_STAGES[s, j]
-        total += weight.real * transformed[j].real - weight.imag * transformed[j].imag
+        total += lanes_at(_TO_STAGES, 2 * j) * transformed[i, j].real
+        total += lanes_at(_TO_STAGES, 2 * j + 1) * transformed[i, j].imag
     return total
 
 
@@ -195,7 +208,7 @@ def _evaluate_stages(run: Run, h: float) -> bool:
     return True
 
 
-@vectorised
+@reordered
 def _find_residual(work: Workspace) -> None:
     """Put base + response (F̂ - f0) - Ŵ in `correction`."""
     bases = work.memory.bases
@@ -205,10 +218,8 @@ def _find_residual(work: Workspace) -> None:
     transformed = work.stages.transformed
     residual = work.stages.correction
     for i in range(len(bases)):
-        for j in range(SYSTEMS):
-            real = imag = 0.0
-            for s in range(STAGES):
-                rate_change = rates[s, i] - f0[i]
-                real += FROM_STAGES[s, j].real * rate_change
-                imag += FROM_STAGES[s, j].imag * rate_change
-            residual[i, j] = bases[i, j] + responses[i, j] * complex(real, imag) - transformed[i, j]
+        rate_changes = all_lanes(0.0)
+        for s in range(STAGES):
+            rate_changes += lanes_at(FROM_STAGES, s) * (rates[s, i] - f0[i])
+        change = lanes_at(bases, i) + product(lanes_at(responses, i), rate_changes)
+        set_lanes(residual, i, change - lanes_at(transformed, i))

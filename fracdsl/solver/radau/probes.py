@@ -14,10 +14,11 @@ without them. They go beside stops here, and where watched values change in `cro
 from fracdsl.arrays import Floats
 from fracdsl.solver.dense_output import weigh_nodes
 from fracdsl.solver.evaluation import evaluate
-from fracdsl.solver.jit import jit, vectorised
+from fracdsl.solver.jit import jit, reordered
+from fracdsl.solver.lanes import lane
 from fracdsl.solver.problem import TINY, UNDERFLOW
 from fracdsl.solver.radau.linear import solve_real
-from fracdsl.solver.radau.newton import stage_value
+from fracdsl.solver.radau.newton import stage_values
 from fracdsl.solver.radau.power import apply_powers
 from fracdsl.solver.radau.state import Run, Workspace
 from fracdsl.solver.radau.stops import time_at
@@ -54,7 +55,7 @@ def probe_end(run: Run, h: float, end: float) -> float:
     return worst
 
 
-@vectorised
+@reordered
 def place_at(work: Workspace, x: float, point: Floats) -> None:
     """Fill in `point` with the states at the share `x` of the step that is being tried."""
     weights = work.interpolator.weights
@@ -112,16 +113,17 @@ def _finds_a_barrier(work: Workspace) -> bool:
     return is_found
 
 
-@vectorised
+@reordered
 def _recover_stage_rates(work: Workspace) -> None:
     """F - f0 at the nodes, as the converged stages imply it."""
     for i in range(len(work.y)):
+        at_nodes = stage_values(work.stages.rate_changes, i)
         for s in range(STAGES):
-            work.probes.rate_changes[s, i] = stage_value(work.stages.rate_changes[i], s)
+            work.probes.rate_changes[s, i] = lane(at_nodes, s)
     work.clock.has_stage_rates = True
 
 
-@vectorised
+@reordered
 def _error_of_defect(work: Workspace) -> float:
     """Sets `status.worst_state` if the error is above 1."""
     probes = work.probes
@@ -133,7 +135,7 @@ def _error_of_defect(work: Workspace) -> float:
         for s in range(STAGES):
             defect -= weights[s] * probes.rate_changes[s, i]
         errors[i] = work.memory.responses[i, 0].real * defect
-    solve_real(work.factors, errors)
+    solve_real(work, errors)
 
     worst = 0.0
     for i in range(len(errors)):

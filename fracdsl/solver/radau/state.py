@@ -8,6 +8,7 @@ stages, `j` systems, `k` modes, and `c` the columns of a matrix.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracdsl.arrays import Booleans, Complexes, Floats, Integers
 from fracdsl.solver.context import Record
@@ -15,6 +16,7 @@ from fracdsl.solver.dense_output import Interpolator, Samples, new_basis, new_in
 from fracdsl.solver.evaluation import Linearisation, new_linearisation
 from fracdsl.solver.events.gaps import NO_GAPS, Gaps
 from fracdsl.solver.kernels import Kernels, new_kernels
+from fracdsl.solver.lanes import LANES, aligned_zeros
 from fracdsl.solver.problem import Problem
 from fracdsl.solver.radau.tableau import NODES, STAGES, SYSTEMS
 from fracdsl.solver.thresholds.table import NO_THRESHOLDS
@@ -127,9 +129,10 @@ _WATCH = [
     ("chatter_time", "f8"),
     ("searches", "i8"),  # for crossings, in this attempt
 ]
-# The choice of Newton's matrices. Costs are in multiplications.
+# The choice of Newton's matrices. Costs are in updates of one entry, for all four systems.
 _COUPLING = [
     ("is_coupled", "?"),  # whether the whole matrices are used, or only their diagonals
+    ("is_planned", "?"),  # whether the pattern's order and layout suit the Jacobian
     ("jacobian_age", "i8"),  # in steps
     ("factored_step", "f8"),  # the step that the factors were made for; 0 if none can be reused
     ("iteration_cost", "f8"),
@@ -152,8 +155,8 @@ class Memory(NamedTuple):
     plain_rates: Floats  # f at the step's start, if the operator has powers
     last_rates: Floats  # at the end of the last step, if there are thresholds
     # For the present step:
-    # 1/(γ + hλ) by kernel, part and mode. Part 0 is the real system, and parts 2j - 1 and 2j are
-    # the real and the imaginary part of system j.
+    # 1/(γ + hλ) by kernel, group of modes, part and lane. Parts 2j and 2j + 1 are the real and the
+    # imaginary part of system j. Part 1 would be 0, and holds what `advance_memory` needs instead.
     resolvents: Floats
     kernel_responses: Complexes  # by kernel and system
     slope_changes: Floats  # the change of each slope if f stayed as it is
@@ -165,6 +168,7 @@ class Memory(NamedTuple):
 
 class Stages(NamedTuple):
     changes: Floats  # W, by stage and state: the change since the step's start
+    changes_by_state: Floats  # the same in lanes, as of Newton's last pass
     results: Floats  # of f, by stage
     transformed: Complexes  # Ŵ, by state and system
     correction: Complexes  # Newton's residual, and then its correction to Ŵ
@@ -174,13 +178,28 @@ class Stages(NamedTuple):
     overshoot: Floats  # how far each state was outside the domain of f
 
 
+class Pattern(NamedTuple):
+    """Where the factors of Newton's matrices have entries. `pattern.py` fills this in."""
+
+    entries: NDArray[np.uint8]  # by row and column: nonzero where there is one
+    order: Integers  # the states, as they are eliminated
+    ranks: Integers  # each state's position in `order`
+    # By row: where its entries of L start in `columns`, where those of U do, and where they end.
+    starts: Integers
+    middles: Integers
+    ends: Integers
+    columns: NDArray[np.int32]
+    # Of the entries that are not yet eliminated, while the order is chosen.
+    row_counts: Integers
+    column_counts: Integers
+
+
 class Factors(NamedTuple):
     """The LU factors of Newton's matrices."""
 
-    matrix: Complexes  # by row, column and system: L below the diagonal, and U from it on
+    values: Complexes  # by place in the pattern's `columns`, and by system
     inverse_pivots: Complexes  # by row and system
-    first: Integers  # by row, the column of its first nonzero
-    end: Integers  # by row, the column after its last nonzero
+    row: Complexes  # room for a whole row
 
 
 class Scales(NamedTuple):
@@ -223,6 +242,7 @@ class Workspace(NamedTuple):
     linearisation: Linearisation  # f at the step's start, and a Jacobian that may be older
     memory: Memory
     stages: Stages
+    pattern: Pattern
     factors: Factors
     scales: Scales
     probes: Probes
@@ -260,7 +280,7 @@ def new_workspace(problem: Problem, kernels: int, modes: int) -> Workspace:
     n = len(problem.initial)
     memory = Memory(
         kernels=new_kernels(n, kernels, modes),
-        averages=np.zeros((n, modes)),
+        averages=aligned_zeros((n, modes)),
         slopes=np.zeros(n),
         integrals=np.zeros(n),
         first_integrals=np.zeros(n),
@@ -269,7 +289,7 @@ def new_workspace(problem: Problem, kernels: int, modes: int) -> Workspace:
         integral_responses=_by_system(n),
         plain_rates=np.zeros(n),
         last_rates=np.zeros(n),
-        resolvents=np.zeros((kernels, STAGES, modes)),
+        resolvents=aligned_zeros((kernels, modes // LANES, STAGES + 1, LANES)),
         kernel_responses=_by_system(kernels),
         slope_changes=np.zeros(n),
         bases=_by_system(n),
@@ -277,6 +297,7 @@ def new_workspace(problem: Problem, kernels: int, modes: int) -> Workspace:
     )
     stages = Stages(
         changes=np.zeros((STAGES, n)),
+        changes_by_state=aligned_zeros((n, LANES)),
         results=np.zeros((STAGES, problem.results)),
         transformed=_by_system(n),
         correction=_by_system(n),
@@ -285,12 +306,19 @@ def new_workspace(problem: Problem, kernels: int, modes: int) -> Workspace:
         point=np.zeros(n),
         overshoot=np.zeros(n),
     )
-    factors = Factors(
-        matrix=_by_system(n, n),
-        inverse_pivots=_by_system(n),
-        first=np.zeros(n, np.int64),
-        end=np.zeros(n, np.int64),
+    # There is room for full matrices, but memory that is never touched costs nothing.
+    pattern = Pattern(
+        entries=np.zeros((n, n), np.uint8),
+        order=np.zeros(n, np.int64),
+        ranks=np.zeros(n, np.int64),
+        starts=np.zeros(n, np.int64),
+        middles=np.zeros(n, np.int64),
+        ends=np.zeros(n, np.int64),
+        columns=np.zeros(n * n, np.int32),
+        row_counts=np.zeros(n, np.int64),
+        column_counts=np.zeros(n, np.int64),
     )
+    factors = Factors(values=_by_system(n * n), inverse_pivots=_by_system(n), row=_by_system(n))
     probes = Probes(
         rate_changes=np.zeros((STAGES, n)),
         point=np.zeros(n),
@@ -313,6 +341,7 @@ def new_workspace(problem: Problem, kernels: int, modes: int) -> Workspace:
         linearisation=new_linearisation(problem),
         memory=memory,
         stages=stages,
+        pattern=pattern,
         factors=factors,
         scales=Scales(*np.zeros((len(Scales._fields), n))),
         probes=probes,
@@ -320,8 +349,8 @@ def new_workspace(problem: Problem, kernels: int, modes: int) -> Workspace:
     )
 
 
-def _by_system(*shape: int) -> Complexes:
-    return np.zeros((*shape, SYSTEMS), complex)
+def _by_system(count: int) -> Complexes:
+    return aligned_zeros((count, SYSTEMS), complex)
 
 
 def _new_record(fields: list[tuple[str, str]]) -> Record:

@@ -26,6 +26,7 @@ from fracdsl.solver.radau.landing import (
 from fracdsl.solver.radau.linear import factor
 from fracdsl.solver.radau.memory import advance_memory, prepare_memory, recover_rate_changes
 from fracdsl.solver.radau.newton import solve_stages
+from fracdsl.solver.radau.pattern import note_nonzeros
 from fracdsl.solver.radau.power import apply_powers_at_start, prepare_powers
 from fracdsl.solver.radau.probes import probe_end
 from fracdsl.solver.radau.restarts import (
@@ -154,8 +155,8 @@ def _linearise(run: Run) -> None:
         differentiate(run.problem, t, work.y, work.linearisation)
         work.coupling.jacobian_age = 0
         work.coupling.factored_step = 0.0
-        if work.status.attempts == 0:
-            choose_coupling(work, has_thresholds)
+        if note_nonzeros(work):
+            choose_coupling(work, len(run.watching.thresholds))
         if clock.offset < clock.layer_share * clock.time_scale:
             settle_time_scale(run)
     if has_powers:
@@ -181,7 +182,7 @@ def _attempt(run: Run) -> None:
         prepare_powers(run, h)
     if clock.has_direct_term:
         add_direct_term(run)
-    factor(work, h)
+    factor(run, h)
     if len(run.watching.thresholds) and not weigh_thresholds(run):
         clock.trial = 0.0
         pause_at(run, clock.origin + clock.offset, False)

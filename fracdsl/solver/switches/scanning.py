@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fracdsl.arrays import Booleans, Floats
+from fracdsl.arrays import Booleans, Floats, Integers
 from fracdsl.errors import FracError
 from fracdsl.solver.stops import Found, merged_stops
 from fracdsl.solver.switches.tape import Op, Tape, record
@@ -34,6 +34,9 @@ class Stops(NamedTuple):
 # The results of `find_stops`, by module, span and tape. A fit or a sweep mostly changes values on
 # which no switch depends, and then records the same tape.
 _remembered: dict[Hashable, Stops] = {}
+# The last call's, by module and span, with the positions of the constants that it read and their
+# bytes. While those stay the same, not even the tape need be recorded.
+_latest: dict[Hashable, tuple[Integers, bytes, Stops]] = {}
 
 
 def find_stops(
@@ -43,18 +46,36 @@ def find_stops(
 
     The result is cached, so its arrays must not be changed. Raises `FracError` for too many breaks.
     """
+    subject = (time_terms, start, end)
+    latest = _latest.get(subject)
+    if latest is not None:
+        positions, values, stops = latest
+        if const[positions].tobytes() == values:
+            return stops
+
     tape = record(time_terms, const, results)
+    stops = _stops_of(tape, subject, const, start, end)
+    positions = np.array(list(tape.constants_read), np.int64)
+    _remember(_latest, subject, (positions, const[positions].tobytes(), stops))
+    return stops
+
+
+def _remember(memory: dict[Hashable, Any], key: Hashable, value: object) -> None:
+    if len(memory) >= _MOST_REMEMBERED:
+        memory.clear()
+    memory[key] = value
+
+
+def _stops_of(tape: Tape, subject: Hashable, const: Floats, start: float, end: float) -> Stops:
     # With nothing watched, only the tables matter, and they are the same for all values.
     program = tuple(tape.instructions) if tape.watched else tuple(tape.tables)
-    key = (time_terms, start, end, program, tuple(tape.watched.items()))
+    key = (subject, program, tuple(tape.watched.items()))
     stops = _remembered.get(key)
     if stops is None:
         found, warnings = _search(tape, const, start, end)
         found += [_knots(const, *table) for table in tape.tables]
         stops = Stops(*merged_stops(found, start, end), warnings)
-        if len(_remembered) >= _MOST_REMEMBERED:
-            _remembered.clear()
-        _remembered[key] = stops
+        _remember(_remembered, key, stops)
     return stops
 
 

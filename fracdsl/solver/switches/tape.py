@@ -105,6 +105,7 @@ class Tape:
         self.instructions: dict[Instruction, int] = {}  # each with its position, so none repeats
         self.watched: dict[int, bool] = {}
         self.tables: set[tuple[int, int, int, float]] = set()  # each with the lag of its time
+        self.constants_read: set[int] = set()  # their positions; the rest have no bearing on it
         self.time = self._record(Op.TIME, 0, 0, 0)
 
     def apply(self, ufunc: np.ufunc, *operands: Operand) -> Traced:
@@ -267,10 +268,23 @@ class Operations:
         """Accept a term of a rate, and do nothing: computing the term has already recorded it."""
 
 
+class _NotedConstants:
+    """Stands for `const`, and notes on the tape which of its values are read."""
+
+    def __init__(self, const: Floats, tape: Tape) -> None:
+        self._const = const
+        self._tape = tape
+
+    def __getitem__(self, position: int) -> np.float64:
+        self._tape.constants_read.add(position)
+        value: np.float64 = self._const[position]
+        return value
+
+
 def record(time_terms: Callable[..., None], const: Floats, results: int) -> Tape:
     """The tape from running a module's `_time_terms`. `results` is the length of its `out`."""
     tape = Tape()
     out = [np.float64(0.0)] * results  # a list, since it will hold traced values
     with np.errstate(all="ignore"):
-        time_terms(tape.time, const, out, Operations(tape))
+        time_terms(tape.time, _NotedConstants(const, tape), out, Operations(tape))
     return tape
