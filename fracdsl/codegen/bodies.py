@@ -5,6 +5,7 @@ follows, under a comment that quotes its statement.
 """
 
 import itertools
+import re
 import textwrap
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
@@ -27,6 +28,8 @@ _COMMENT_WIDTH = 104
 _LONGEST_COMMENT = 400
 _LONGEST_UNWRAPPED = 80  # an expression this long leaves room for a target and a comment
 _WRAPPED_WIDTH = 92
+# As many words as fit in that width, or else one word. `textwrap` is many times slower.
+_ROW = re.compile(rf"(\S.{{0,{_WRAPPED_WIDTH - 1}}}|\S+)(?: |$)")
 
 # The helpers that a `Line.template` may call. The printer notes those in expressions.
 _HELPERS_IN_TEMPLATES = ("_chain", "_unless_given")
@@ -47,8 +50,9 @@ def write_bodies(
     """
     parts: list[list[Block]] = [[]]
     nodes_in_part = 0
+    sizes: dict[Expr, int] = {}
     for block in blocks:
-        size = sum(1 for _ in _nodes_in([block]))
+        size = sum(_size(field, sizes) for field in _fields_in([block]))
         if split and nodes_in_part and nodes_in_part + size > _MOST_NODES:
             parts.append([])
             nodes_in_part = 0
@@ -130,6 +134,8 @@ class _Body:
         text = printable(" ".join(source[:_LONGEST_COMMENT].split()))
         if len(source) > _LONGEST_COMMENT:
             text += " ..."
+        if 0 < len(text) <= _COMMENT_WIDTH and not text.endswith(" "):
+            return [_BLANK, "# " + text]
         return [_BLANK, *("# " + row for row in textwrap.wrap(text, _COMMENT_WIDTH))]
 
     def _statement(self, line: Line, common: CommonSubexpressions) -> list[str]:
@@ -213,9 +219,19 @@ def _fields_in(blocks: Iterable[Block]) -> Iterator[Expr]:
             yield from line.fields
 
 
-def _nodes_in(blocks: Iterable[Block]) -> Iterator[Expr]:
-    for field in _fields_in(blocks):
-        yield from nodes.walk(field)
+def _nodes_in(blocks: Iterable[Block]) -> list[Expr]:
+    return nodes.walk_once(list(_fields_in(blocks)))
+
+
+def _size(expression: Expr, known: dict[Expr, int]) -> int:
+    """The number of nodes. `known` gathers the sizes of operations, which derivatives share."""
+    size = known.get(expression)
+    if size is None:
+        size = 1
+        for arg in expression.args:
+            size += _size(arg, known) if arg.args else 1
+        known[expression] = size
+    return size
 
 
 def _is_name_or_number(text: str) -> bool:
@@ -230,5 +246,5 @@ def _wrapped(expression: str) -> str:
     """A long expression over several lines, in brackets."""
     if len(expression) <= _LONGEST_UNWRAPPED:
         return expression
-    rows = textwrap.wrap(expression, _WRAPPED_WIDTH, break_long_words=False, break_on_hyphens=False)
+    rows = _ROW.findall(expression)
     return "\n".join(["(", *_indented(rows), ")"])

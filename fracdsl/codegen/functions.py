@@ -1,5 +1,6 @@
 """The bodies of a generated module's functions, from their blocks."""
 
+import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,7 +18,8 @@ from fracdsl.codegen.python import ConstantPrinter, PythonPrinter, TracePrinter
 from fracdsl.codegen.templating import render
 from fracdsl.model import Model, with_rates_rewritten
 from fracdsl.symbolic import nodes
-from fracdsl.symbolic.removable import with_limits
+from fracdsl.symbolic.removable import may_have_limits, with_limits
+from fracdsl.symbolic.statements import formulas_of
 
 
 class Functions:
@@ -26,7 +28,7 @@ class Functions:
     def __init__(self, layout: Layout) -> None:
         self._typed = layout
         # Limits are put in before differentiating, as the derivative of 0/0 is no simple product.
-        self._regular = Layout(_with_limits(layout.model))
+        self._regular = _with_limits(layout)
         self._guard = OverflowGuard(self._regular)
         self._helpers: set[str] = set()
 
@@ -53,7 +55,7 @@ class Functions:
         needed = Layout(model).needed_by_rates
         definitions = [one for one in model.definitions if nodes.name_of(one.target) in needed]
         typed = Layout(replace(model, definitions=tuple(definitions)))
-        regular = Layout(_with_limits(typed.model))
+        regular = _with_limits(typed)
         guard = OverflowGuard(regular)
         guard.forms = self._guard.forms  # the module has one series of them
         return {
@@ -100,5 +102,10 @@ class Functions:
         return lines
 
 
-def _with_limits(model: Model) -> Model:
-    return with_rates_rewritten(model, lambda formula: with_limits(formula, model))
+def _with_limits(layout: Layout) -> Layout:
+    model = layout.model
+    if not may_have_limits(model):
+        return layout
+    regular = with_rates_rewritten(model, lambda formula: with_limits(formula, model))
+    is_unchanged = all(map(operator.is_, formulas_of(regular), formulas_of(model)))
+    return layout if is_unchanged else Layout(regular)

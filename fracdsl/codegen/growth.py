@@ -13,6 +13,7 @@ from fracdsl.symbolic.definitions import written_out
 from fracdsl.symbolic.nodes import FUNCTIONS
 
 EXPONENTIALS = tuple(FUNCTIONS[name] for name in ("exp", "expm1", "cosh", "sinh"))
+_PRODUCTS = (Mul, nodes.Times)
 _HIGHEST_SAFE_EXPONENT = 8
 
 
@@ -29,19 +30,21 @@ class Growths:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._by_name: dict[str, Growth] = {}
+        self._known: dict[Expr, Growth] = {}
         for clause in layout.model.definitions:  # each comes after those that it uses
             is_guarded_itself = self.may_cancel(clause.expression)
             if not is_guarded_itself and self.definition(clause.target) is not None:
                 self._by_name[nodes.name_of(clause.target)] = self.of(clause.expression)
+            self._known.clear()  # what is known follows from `_by_name`
 
     def definition(self, reference: Expr) -> Expr | None:
         return written_out(self._layout.model, reference)
 
     def may_cancel(self, product: Expr) -> bool:
         """Whether this is a product that may be finite though its factors overflow."""
-        factors = flat_factors(product)
-        if len(factors) == 1:
+        if type(product) not in _PRODUCTS or not self.of(product):
             return False
+        factors = flat_factors(product)
         growths = [self.of(factor) for factor in factors]
         if sum(growth > Growth.NONE for growth in growths) <= 1:
             return False
@@ -53,10 +56,16 @@ class Growths:
         return is_saturating or (Growth.EXPONENTIAL in varying and len(varying) > 1)
 
     def of(self, expression: Expr) -> Growth:
-        kind = type(expression)
-        args = expression.args
         if nodes.is_reference(expression):
             return self._by_name.get(nodes.name_of(expression), Growth.NONE)
+        growth = self._known.get(expression)
+        if growth is None:
+            growth = self._known[expression] = self._of_operation(expression)
+        return growth
+
+    def _of_operation(self, expression: Expr) -> Growth:
+        kind = type(expression)
+        args = expression.args
         if kind in EXPONENTIALS:
             return Growth.EXPONENTIAL
         if kind is Pow:
@@ -66,8 +75,10 @@ class Growths:
         return Growth.NONE
 
     def of_power(self, power: Expr) -> Growth:
+        if nodes.is_divisor(power):
+            return Growth.NONE
         _, exponent = nodes.split_sign(power.args[1])
-        if exponent.is_Number and exponent <= _HIGHEST_SAFE_EXPONENT:
+        if exponent.is_Number and float(exponent) <= _HIGHEST_SAFE_EXPONENT:
             return Growth.NONE
         if self._layout.changes(exponent):
             return Growth.EXPONENTIAL
@@ -76,6 +87,6 @@ class Growths:
 
 def flat_factors(product: Expr) -> list[Expr]:
     """The factors of a product, through any products among them."""
-    if type(product) not in (Mul, nodes.Times):
+    if type(product) not in _PRODUCTS:
         return [product]
     return [factor for arg in product.args for factor in flat_factors(arg)]

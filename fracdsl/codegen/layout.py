@@ -10,9 +10,10 @@ A family takes consecutive places, with its last index varying fastest.
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from fracdsl.model import Model, Variable
 from fracdsl.symbolic import nodes
@@ -59,19 +60,32 @@ class Layout:
         gaps = (self.homes[output.name].position for output in outputs if output.origin == "gap")
         self.first_gap = next(gaps, self.results)
 
-        self.needed_by_rates = self._needed_by_rates()
-        self._state_dependent = self._depending_on_states()
-        # The first row in `jac` of each variable that has rows.
-        self.rows = {state.name: self.homes[state.name].position for state in with_rates}
-        self.row_count = self.states
-        for output in model.of_kind("output"):
+        self._with_rates = with_rates
+        self._varying: dict[Expr, bool] = {}  # what `varies` has found
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        """The first row in `jac` of each variable that has rows."""
+        rows = {state.name: self.homes[state.name].position for state in self._with_rates}
+        row = self.states
+        for output in self.model.of_kind("output"):
             if output.name in self.needed_by_rates and output.name in self._state_dependent:
-                self.rows[output.name] = self.row_count
-                self.row_count += output.size
+                rows[output.name] = row
+                row += output.size
+        return rows
+
+    @cached_property
+    def row_count(self) -> int:
+        return sum(self.model.variables[name].size for name in self.rows)
 
     def varies(self, expression: Expr) -> bool:
         """Whether the expression depends on a state, itself or through outputs."""
-        return not self._state_dependent.isdisjoint(nodes.names_in(expression))
+        if type(expression) is Symbol:
+            return expression.name in self._state_dependent
+        varies = self._varying.get(expression)
+        if varies is None:
+            varies = self._varying[expression] = any(map(self.varies, expression.args))
+        return varies
 
     def changes(self, expression: Expr) -> bool:
         """Whether the expression depends on time or on a state."""
@@ -90,7 +104,8 @@ class Layout:
             position += variable.size
         return position
 
-    def _needed_by_rates(self) -> set[str]:
+    @cached_property
+    def needed_by_rates(self) -> set[str]:
         """The names that the rates use, directly or through definitions."""
         rates = [equation.expression for equation in self.model.equations]
         rates += [flow.rate for flow in self.model.flows]
@@ -103,17 +118,24 @@ class Layout:
                 needed |= new
         return needed
 
-    def _depending_on_states(self) -> set[str]:
+    @cached_property
+    def _state_dependent(self) -> set[str]:
         """The names of the states, and of the definitions that depend on one, even indirectly.
 
         Definitions are in an order of evaluation, so one round usually finds all. A family may need
         another, if a later clause of it is the first to use a state.
         """
         found = {state.name for state in self.model.of_kind("state")}
+        pending = self.model.definitions
         while True:
             count = len(found)
-            for clause in self.model.definitions:
-                if found.intersection(nodes.names_in(clause.expression)):
+            for clause in pending:
+                if _uses_any(clause.expression, found):
                     found.add(nodes.name_of(clause.target))
             if len(found) == count:
                 return found
+            pending = tuple(one for one in pending if nodes.name_of(one.target) not in found)
+
+
+def _uses_any(expression: Expr, names: set[str]) -> bool:
+    return any(type(node) is Symbol and node.name in names for node in nodes.walk(expression))

@@ -52,15 +52,16 @@ class OverflowGuard:
         self._done: dict[Expr, Expr] = {}
 
     def guarded(self, expression: Expr) -> Expr:
-        if expression not in self._done:
-            self._done[expression] = self._guard(expression)
-        return self._done[expression]
+        if not expression.args or type(expression) in (nodes.Element, Slot):
+            return expression
+        guarded = self._done.get(expression)
+        if guarded is None:
+            guarded = self._done[expression] = self._guard(expression)
+        return guarded
 
     def _guard(self, expression: Expr) -> Expr:
         kind = type(expression)
         args = expression.args
-        if not args or kind in (nodes.Element, Slot):
-            return expression
         typed = nodes.with_arguments(expression, [self.guarded(arg) for arg in args])
         growth = self._growths.of
         if self._growths.may_cancel(expression):

@@ -47,6 +47,16 @@ class PythonPrinter(FracPrinter):
         self.helpers = helpers
         self.used: set[str] = set()
         self._in_integers = False
+        self._symbols: dict[Expr, str] = {}  # the text of each variable and temporary so far
+
+    def __call__(self, expression: Expr, at_least: int = OR) -> str:
+        # Most operands are names, which need no brackets and are always written in one way.
+        if type(expression) not in (Symbol, Local):
+            return super().__call__(expression, at_least)
+        text = self._symbols.get(expression)
+        if text is None:
+            text = self._symbols[expression] = self.symbol(expression)
+        return text
 
     def number(self, value: Expr) -> str:
         return str(value) if self._in_integers and value.is_Integer else repr(float(value))

@@ -20,6 +20,7 @@ from fracdsl.derivatives import Derivative
 from fracdsl.model import Kind, Model, Variable, setting_name
 from fracdsl.names import GREEK
 from fracdsl.symbolic import domains, nodes
+from fracdsl.symbolic.compiling import compiling
 from fracdsl.symbolic.delays import with_delays_written_out
 from fracdsl.symbolic.lowering import lower
 
@@ -30,7 +31,7 @@ Labels = tuple[str, ...]
 
 
 def generate(model: Model) -> str:
-    with nodes.deep_recursion():
+    with compiling():
         lowered = with_delays_written_out(lower(model, events=True))
         present = with_present_values(lowered)
         with_past, past = with_past_values(present)

@@ -6,11 +6,11 @@ run of factors that stands elsewhere as a whole product is put in brackets. That
 order, but may change how they associate.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sympy import Expr, Mul, Symbol
+from sympy import Expr, Mul
 
 from fracdsl.codegen.naming import Namer
 from fracdsl.codegen.python import Helper, Local, Slot
@@ -33,7 +33,8 @@ class CommonSubexpressions:
         expressions = list(expressions)
         self._namer = namer
         self._products = _products_by_opening(expressions)
-        self._uses: Counter[Expr] = Counter()
+        self._with_brackets: dict[Expr, Expr] = {}
+        self._uses: dict[Expr, int] = {}
         self._temporaries: dict[Expr, Local] = {}
         for expression in expressions:
             self._count(self._bracketed(expression))
@@ -47,15 +48,21 @@ class CommonSubexpressions:
     def _bracketed(self, expression: Expr) -> Expr:
         if _is_leaf(expression):
             return expression
-        args = expression.args
-        if type(expression) is Mul:
-            args = self._with_first_run_bracketed(args)
-        return nodes.make(type(expression), *map(self._bracketed, args))
+        bracketed = self._with_brackets.get(expression)
+        if bracketed is None:
+            args = expression.args
+            if type(expression) is Mul:
+                args = self._with_first_run_bracketed(args)
+            bracketed = nodes.with_arguments(expression, [self._bracketed(arg) for arg in args])
+            self._with_brackets[expression] = bracketed
+        return bracketed
 
     def _with_first_run_bracketed(self, factors: Factors) -> Factors:
         """The factors, with the first run that is a whole product elsewhere put in brackets."""
         for start in range(len(factors) - 1):
-            candidates = self._products.get(factors[start : start + 2], ())
+            candidates = self._products.get(factors[start : start + 2])
+            if candidates is None:
+                continue
             runs = [
                 run
                 for run in candidates
@@ -68,11 +75,11 @@ class CommonSubexpressions:
         return factors
 
     def _count(self, expression: Expr) -> None:
-        self._uses[expression] += 1
         if _is_leaf(expression):
             return
+        uses = self._uses[expression] = self._uses.get(expression, 0) + 1
         # The parts of what gets a temporary are computed once, however often it is used.
-        if self._uses[expression] == 1 or not _is_worth_a_temporary(expression):
+        if uses == 1 or not _is_worth_a_temporary(expression):
             for arg in expression.args:
                 self._count(arg)
 
@@ -85,8 +92,8 @@ class CommonSubexpressions:
         args = [self._with_temporaries(arg, new) for arg in expression.args]
         if type(expression) is Mul:
             args = _without_brackets(args)
-        rewritten = nodes.make(type(expression), *args)
-        if self._uses[expression] < 2 or not _is_worth_a_temporary(expression):
+        rewritten = nodes.with_arguments(expression, args)
+        if self._uses.get(expression, 0) < 2 or not _is_worth_a_temporary(expression):
             return rewritten
         name = Local(self._namer.fresh(self._stem(expression)))
         self._temporaries[expression] = name
@@ -95,8 +102,7 @@ class CommonSubexpressions:
 
     def _stem(self, expression: Expr) -> str:
         """A name such as `beta_S_I`, from the variables in the expression."""
-        symbols = [node for node in nodes.walk(expression) if type(node) is Symbol]
-        names = dict.fromkeys(self._namer.name(symbol.name) for symbol in symbols)
+        names = [self._namer.name(name) for name in nodes.names_in(expression)]
         stem = "_".join(names)
         return stem if len(names) > 1 and len(stem) <= _LONGEST_NAME else "term"
 
@@ -107,13 +113,12 @@ def _products_by_opening(expressions: list[Expr]) -> dict[Factors, dict[Factors,
     Products that start with a divisor are left out.
     """
     products: dict[Factors, dict[Factors, None]] = defaultdict(dict)
-    for expression in expressions:
-        for node in nodes.walk(expression):
-            if type(node) is not Mul:
-                continue
-            factors = tuple(factor for factor in node.args if factor is not nodes.MINUS_ONE)
-            if len(factors) > 1 and not nodes.is_divisor(factors[0]):
-                products[factors[:2]][factors] = None
+    for node in nodes.walk_once(expressions):
+        if type(node) is not Mul:
+            continue
+        factors = tuple([factor for factor in node.args if factor is not nodes.MINUS_ONE])
+        if len(factors) > 1 and not nodes.is_divisor(factors[0]):
+            products[factors[:2]][factors] = None
     return products
 
 
@@ -121,8 +126,10 @@ def _without_brackets(factors: list[Expr]) -> list[Expr]:
     """The factors with nested products flattened again, except those that have a division."""
     flat: list[Expr] = []
     for factor in factors:
-        parts = nodes.factors_of(factor)
-        flat += [factor] if any(map(nodes.is_divisor, parts)) else parts
+        if type(factor) is Mul and not any(map(nodes.is_divisor, factor.args)):
+            flat += factor.args
+        else:
+            flat.append(factor)
     return flat
 
 
@@ -141,4 +148,8 @@ def _is_worth_a_temporary(expression: Expr) -> bool:
     if _is_leaf(expression) or nodes.is_divisor(expression):
         return False
     is_negated, _ = nodes.split_sign(expression)
-    return not is_negated and any(node.is_Symbol for node in nodes.walk(expression))
+    return not is_negated and _has_symbol(expression)
+
+
+def _has_symbol(expression: Expr) -> bool:
+    return expression.is_Symbol or any(map(_has_symbol, expression.args))

@@ -4,9 +4,29 @@ import functools
 from pathlib import Path
 
 import jinja2
+from jinja2.bccache import Bucket
 
+from fracdsl import cache
 from fracdsl.codegen import literals
 from fracdsl.errors import printable
+
+
+class _CompiledTemplates(jinja2.BytecodeCache):
+    """Keeps templates in the cache, since compiling them takes longer than most models do."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        stored = cache.read(_cache_key(bucket))
+        if stored:
+            bucket.bytecode_from_string(stored)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        cache.write(_cache_key(bucket), bucket.bytecode_to_string())
+
+
+def _cache_key(bucket: Bucket) -> str:
+    """From the template's path and text, and from the options and filters in this file."""
+    options = cache.fingerprint("codegen/templating.py", "codegen/literals.py")
+    return cache.key("template", bucket.key, bucket.checksum, jinja2.__version__, options)
 
 
 def render(template: str, **values: object) -> str:
@@ -22,6 +42,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
         auto_reload=False,
+        bytecode_cache=_CompiledTemplates(),
     )
     environment.filters["comment"] = printable
     environment.filters["literal"] = literals.literal

@@ -147,14 +147,16 @@ class _Finder:
             self.visit(operand, domain, is_sharp)
 
     def _sharp_arithmetic(self, expression: Expr, domain: Domain) -> None:
-        if expression == nodes.TIME:
+        if not expression.args and expression == nodes.TIME:
             self.has_pulses = True
         elif type(expression) is Add:
             self._watch_zeros(expression, domain)
         elif type(expression) is Mul:  # x*x is a power too
-            for position, factor in enumerate(expression.args):
-                if factor in expression.args[:position]:
+            earlier = set()
+            for factor in expression.args:
+                if factor in earlier:
                     self._watch_zeros(factor, domain)
+                earlier.add(factor)
 
     def _reference(self, reference: Expr, domain: Domain, is_sharp: bool) -> None:
         name = name_of(reference)
@@ -167,7 +169,7 @@ class _Finder:
             self._pending.append((name, is_sharp))
 
     def _power(self, base: Expr, exponent: Expr, domain: Domain, is_sharp: bool) -> None:
-        is_polynomial = bool(exponent.is_Integer and exponent >= 0)
+        is_polynomial = exponent.is_Integer and int(exponent) >= 0
         if is_sharp or not is_polynomial:
             self._watch_zeros(base, domain)
         self._watch_zeros(exponent, domain)

@@ -256,8 +256,7 @@ class AstBuilder(Transformer[Token, syntax.Statement]):
         return _derivative(ORDINARY, left.target.start, left._replace(primes=0), [order])
 
     def number(self, token: Token) -> Node:
-        # The exponent's minus may be typographic, which `float` does not read.
-        return _leaf("number", token, token.replace("−", "-").replace("–", "-"))
+        return _number(token)
 
     def reference(self, name: Token, subscripts: Node | None) -> Node:
         text = canonical(str(name))
@@ -273,6 +272,21 @@ class AstBuilder(Transformer[Token, syntax.Statement]):
         items = [first] if isinstance(first, Node) else first
         items += later
         return items
+
+
+def plain_value(
+    name: Token, _is: Token, number: Token, description: Token | None = None
+) -> syntax.Definition:
+    """`k = 0.5 "text"`, as the parser would make it, without its many steps."""
+    return syntax.Definition(
+        start=name.start_pos or 0,
+        end=(description or number).end_pos or 0,
+        target=_leaf("name", name, canonical(str(name))),
+        arguments=(),
+        value=_number(number),
+        description=_unquoted(description),
+        bounds=None,
+    )
 
 
 def _assignment(
@@ -317,6 +331,11 @@ def _derivative(operator: str, start: int, left: LeftSide, orders: list[Node]) -
     time = [_spanning("list", arguments)] if arguments else []
     args = [left.target, *orders, *time]
     return branch("derivative", start, left.target.end, args, text=operator)
+
+
+def _number(token: Token) -> Node:
+    # The exponent's minus may be typographic, which `float` does not read.
+    return _leaf("number", token, token.replace("−", "-").replace("–", "-"))
 
 
 def _leaf(kind: NodeKind, token: Token, text: str) -> Node:

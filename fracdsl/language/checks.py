@@ -11,7 +11,7 @@ from fracdsl.language.constants import default_values
 from fracdsl.language.report import Report
 from fracdsl.model import Model, Place, Variable, order_name
 from fracdsl.symbolic import nodes
-from fracdsl.symbolic.lowering import TooLargeError, lower
+from fracdsl.symbolic.lowering import TooLargeError, lower, may_be_too_large
 from fracdsl.symbolic.statements import formulas_of
 
 
@@ -61,7 +61,7 @@ def place_of_order(model: Model, state: Variable) -> Place:
 
 def check_inlining(model: Model, report: Report) -> None:
     """Inline the functions on trial, so that no later stage finds the result too large."""
-    if not model.functions:
+    if not may_be_too_large(model):
         return
     try:
         lower(model, claims=True, events=True)

@@ -5,6 +5,7 @@ reaches the wrong one. All recursion over an expression is in this module. It as
 and `calls.py` what a name means, `folding.py` about constants, and `data.py` for lists and tables.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -39,6 +40,9 @@ class Translator:
         self.report = context.report
         self.symbols = context.symbols
         self._folder = ConstantFolder(context.report)
+        # One object for each name, so that later passes compare by identity and not by SymPy's
+        # slow `==`. SymPy's own cache holds only a thousand symbols.
+        self._symbol = functools.cache(Symbol)
 
     def value(self, node: Node, scope: Scope) -> Expr:
         """Translate an expression where a number is needed."""
@@ -115,7 +119,8 @@ class Translator:
             self._position(subscript, axis, node.text, scope)
             for subscript, axis in zip(node.args, axes, strict=True)
         ]
-        reference = nodes.reference(variable or node.text, positions)
+        symbol = self._symbol(variable or node.text)
+        reference = nodes.Element(symbol, *positions) if positions else symbol
         scope.references.setdefault(reference, node)
         return reference
 

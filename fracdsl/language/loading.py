@@ -16,6 +16,7 @@ from fracdsl.language.report import Report
 from fracdsl.model import Model, with_derivative
 from fracdsl.resources import find_model
 from fracdsl.sources import check_length, read_source
+from fracdsl.symbolic.compiling import compiling
 from fracdsl.symbolic.nodes import deep_recursion
 
 
@@ -66,7 +67,7 @@ def parse_model(text: str, file: str = "<string>", folder: Path = Path()) -> Mod
     `file` names the text in diagnostics, and the paths of tables are relative to `folder`.
     """
     check_length(len(text), file)
-    with deep_recursion():
+    with compiling():
         return build_model(Report(unify_lines(text), file), folder)
 
 

@@ -72,8 +72,13 @@ def first_uses(nodes: Mapping[str, Node], statements: Iterable[Statement]) -> di
     }
 
 
+def nodes_read(statement: Statement) -> Iterator[Node]:
+    for root in _roots(statement):
+        yield from root.walk()
+
+
 def names_read(statement: Statement) -> set[str]:
-    return {name for root in _roots(statement) for name in names_in(root)}
+    return {node.text for node in nodes_read(statement) if node.kind == "name"}
 
 
 def names_in(expression: Node) -> set[str]:

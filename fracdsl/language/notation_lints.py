@@ -4,7 +4,7 @@ import math
 import re
 
 from fracdsl.language.checks import used_names
-from fracdsl.language.name_uses import Use, names_in, names_read, uses_in
+from fracdsl.language.name_uses import Use, names_in, names_read, nodes_read, uses_in
 from fracdsl.language.report import Report
 from fracdsl.language.symbols import SymbolTable
 from fracdsl.language.syntax import (
@@ -17,6 +17,7 @@ from fracdsl.language.syntax import (
 from fracdsl.model import Model
 
 _ROUGHLY = 0.01  # 3.14 is pi, and 2.72 is e
+_PREDEFINED = ("pi", "e", "time")
 
 
 def lint_notation(model: Model, symbols: SymbolTable, report: Report) -> None:
@@ -27,6 +28,8 @@ def lint_notation(model: Model, symbols: SymbolTable, report: Report) -> None:
     for statement in symbols.statements:
         arguments = statement.arguments if isinstance(statement, FunctionDefinition) else ()
         local = {argument.text for argument in arguments}
+        if not any(map(_may_be_misread, nodes_read(statement))):
+            continue  # finding each node's surroundings costs far more than this test
         for use in uses_in(statement):
             node = use.node
             if node.kind == "call" and node.text not in local:
@@ -38,6 +41,18 @@ def lint_notation(model: Model, symbols: SymbolTable, report: Report) -> None:
                 _range_for_a_number(node, report)
             elif node.kind == "product":
                 _root_without_brackets(node, report)
+
+
+def _may_be_misread(node: Node) -> bool:
+    """Whether one of the lints on formulas could apply to the node, judged by the node alone."""
+    match node.kind:
+        case "name":
+            return node.text in _PREDEFINED
+        case "sum":
+            return all(term.kind == "number" for term in node.args)
+        case "power":
+            return node.args[1].text == "1"
+    return node.kind == "call"
 
 
 def _names_in_orders(symbols: SymbolTable) -> set[str]:
@@ -95,7 +110,7 @@ def _name_for_a_predefined_one(use: Use, orders: set[str], model: Model, report:
     """The model's own `pi`, `e` or `time`, where the number or `t` is likely meant."""
     name = use.node.text
     variable = model.variables.get(name)
-    if variable is None or variable.kind != "parameter":
+    if name not in _PREDEFINED or variable is None or variable.kind != "parameter":
         return
     value = variable.values[0]
     if name == "pi" and use.in_angle and abs(value - math.pi) > _ROUGHLY:

@@ -28,9 +28,10 @@ def check_numerals(tokens: list[Token], report: Report) -> None:
     _check_dates(values, report)
     for token in values:
         if token.type == "NUMBER":
-            _check_separators(token, report)
-            _check_raised_point(token, report)
-            _check_lost_superscript(token, report)
+            start = token.start_pos or 0
+            _check_separators(token, start, report)
+            _check_raised_point(start, report)
+            _check_lost_superscript(start, report)
 
 
 def _outside_subscripts(tokens: list[Token]) -> Iterator[Token]:
@@ -60,21 +61,20 @@ def _check_dates(tokens: list[Token], report: Report) -> None:
         report.add("W009", place, message, f"{TIME_IS_A_NUMBER} {HOW_TO_KEEP_ARITHMETIC}")
 
 
-def _check_separators(number: Token, report: Report) -> None:
-    place = span(number)
+def _check_separators(number: Token, start: int, report: Report) -> None:
     # Within brackets a comma separates: `min(S, 1,000)` would be the least of S, 1 and 0.
-    before = report.text[max(0, place.start - 2) : place.start]
+    before = report.text[max(0, start - 2) : start]
     if _PADDED.match(number) and re.fullmatch("[0-9],", before):
         help = "A decimal mark is a point, and thousands are not grouped."
-        raise report.reject("E104", place, "a number has a comma in it", help)
+        raise report.reject("E104", span(number), "a number has a comma in it", help)
     if _THOUSANDS_WITH_POINT.fullmatch(number):
         units = number.removesuffix(".000")
         help = f"Write {units}, or {units}000 if the point groups thousands."
-        report.add("W012", place, f"{number} is read as {units}", help)
+        report.add("W012", span(number), f"{number} is read as {units}", help)
 
 
-def _check_raised_point(number: Token, report: Report) -> None:
-    match = _RAISED_POINT.match(report.text, span(number).start)
+def _check_raised_point(start: int, report: Report) -> None:
+    match = _RAISED_POINT.match(report.text, start)
     if match is None:
         return
     place = Place(start=match.start(), end=match.end())
@@ -86,9 +86,9 @@ def _check_raised_point(number: Token, report: Report) -> None:
     report.add("W012", place, f"{match[0]} is a product", help)
 
 
-def _check_lost_superscript(number: Token, report: Report) -> None:
+def _check_lost_superscript(start: int, report: Report) -> None:
     for sign, pattern in (("-", _FLAT_NEGATIVE_POWER), ("", _FLAT_POSITIVE_POWER)):
-        match = pattern.match(report.text, span(number).start)
+        match = pattern.match(report.text, start)
         if match:
             place = Place(start=match.start(), end=match.end())
             otherwise = "put spaces around the sign" if sign else "multiply with `*`"

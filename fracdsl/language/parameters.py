@@ -45,6 +45,10 @@ def evaluate_rules(
     variable: Variable, rules: Sequence[ActiveRule], constants: Environment, report: Report
 ) -> tuple[float, ...]:
     """The value of each element; NaN where none of the rules holds."""
+    if len(rules) == 1 and not variable.indices:  # most parameters need no arrays
+        expression = rules[0].rule.expression
+        if expression.is_Integer or expression.is_Float:
+            return (float(expression),)
     values = np.full(variable.size, np.nan)
     for rule, active in rules:
         grid = domains.points(rule.scope.domain)

@@ -4,18 +4,17 @@ Each statement is parsed alone, so a syntax error spoils only its own statement,
 the errors of many statements.
 """
 
-import functools
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-from lark import Lark, Token, UnexpectedToken
-from lark.lark import PostLex
+from lark import Token, UnexpectedToken
 
 from fracdsl.derivatives import ORDINARY
 from fracdsl.language import syntax
-from fracdsl.language.ast_builder import AstBuilder, Balance, UnclassifiedAssignment, implied_order
+from fracdsl.language.ast_builder import Balance, UnclassifiedAssignment, implied_order, plain_value
+from fracdsl.language.grammar import lalr_parser, lex
 from fracdsl.language.keywords import KEYWORDS, is_marked_event, mark_keywords
 from fracdsl.language.numerals import check_numerals
 from fracdsl.language.printed import join_subscripts, mark_derivatives
@@ -27,11 +26,11 @@ from fracdsl.language.syntax_errors import check_is_a_model, reject_derivative, 
 from fracdsl.language.terms import collect_terms
 from fracdsl.language.tokens import left_side_length, span
 from fracdsl.names import canonical
-from fracdsl.resources import GRAMMAR
 
 # Room for the 100 brackets that the splitter allows, with every kind of operator between each
 # pair. Signs and powers nest without brackets, so they need this limit of their own.
 _DEEPEST_EXPRESSION = 800
+_PLAIN_VALUES = (["NAME", "_IS", "NUMBER"], ["NAME", "_IS", "NUMBER", "STRING"])
 
 _Assignment = TypeVar("_Assignment", bound=syntax.Assignment)
 
@@ -43,7 +42,7 @@ class ParsedFile(NamedTuple):
 
 def parse_statements(report: Report) -> ParsedFile:
     """Parse the report's text, and record its syntax errors in the report."""
-    tokens = join_subscripts(list(_lark().lex(report.text)), report.text)
+    tokens = join_subscripts(lex(report.text), report.text)
     check_is_a_model(tokens, report)
     parsed = ParsedFile(statements=[], poisoned=set())
     for raw in split_statements(tokens, report):
@@ -78,26 +77,6 @@ def _in_context(parsed: ParsedFile, report: Report) -> Iterator[Statement]:
             yield replace(statement, order=read_order(statement.order), terms=tuple(terms))
 
 
-class _KeepUnusedTerminals(PostLex):
-    """Stops Lark from dropping from its lexer the terminals that no rule has."""
-
-    always_accept = ("NEWLINE", "SEMICOLON", "STRAY")
-
-    def process(self, stream: Iterator[Token]) -> Iterator[Token]:
-        return stream
-
-
-@functools.cache
-def _lark() -> Lark:
-    return Lark(
-        GRAMMAR.read_text(encoding="utf-8"),
-        parser="lalr",
-        lexer="basic",
-        transformer=AstBuilder(),
-        postlex=_KeepUnusedTerminals(),
-    )
-
-
 def _names_on_left(tokens: list[Token]) -> list[str]:
     if is_marked_event(tokens) or tokens[0].type == "_HISTORY":  # these define no name
         return []
@@ -109,6 +88,8 @@ def _parse_statement(raw: RawStatement, report: Report) -> Statement:
     if raw.has_error:
         raise RejectedError
     check_numerals(raw.tokens, report)
+    if _is_plain_value(raw.tokens):
+        return plain_value(*raw.tokens)
     statement = _run_parser(raw.tokens, report)
     whole = span(raw.tokens[0], raw.tokens[-1])
     if any(node.depth > _DEEPEST_EXPRESSION for node in statement.nodes()):
@@ -122,8 +103,13 @@ def _parse_statement(raw: RawStatement, report: Report) -> Statement:
     return statement
 
 
+def _is_plain_value(tokens: list[Token]) -> bool:
+    """Whether this is `k = 0.5`, perhaps with a description. Most lines of a large model are."""
+    return [token.type for token in tokens] in _PLAIN_VALUES and tokens[0].isascii()
+
+
 def _run_parser(tokens: list[Token], report: Report) -> Statement:
-    parser = _lark().parse_interactive()
+    parser = lalr_parser().parse_interactive()
     for position, token in enumerate(tokens):
         if token.type == "NAME" and not token.isascii():
             _check_name(token, report)

@@ -26,6 +26,7 @@ _HEAD = re.compile(
     rf" *{_EMPTY_BRACES}[D𝐷𝒟𝔻](?P<subscript>_(?:\{{[^{{}}\n]*\}}|t|0\+?))? *"
     r"(?:\^|\*\*|(?=[⁰¹²³⁴-⁹]))"
 )
+_SIGN_OF_DERIVATIVE = re.compile(r"[D𝐷𝒟𝔻][_ ^*⁰¹²³⁴-⁹]|dt")
 _NAME_IN_PREFIX = re.compile(r"\^ *\{? *([^\W\d_][^{}_]*)")
 # What may follow an order: _t, _{0,t} or _0.
 _TRAILING_SUBSCRIPT = re.compile(r"_(?:0_t|0t|t|0)")
@@ -67,6 +68,8 @@ def mark_derivatives(tokens: list[Token], text: str) -> list[Token]:
     is_other_statement = opening_keyword(tokens) not in (None, KEYWORDS["D"])
     if is_other_statement or "_IS" not in types or "_ARROW" in types:
         return tokens
+    if "PRIME" not in types and not _may_have_derivative(tokens, text):
+        return tokens
 
     tokens = tokens.copy()  # `_operator` may drop brackets
     marked = [_marker("_TERMS", tokens[0])]
@@ -90,6 +93,12 @@ def mark_derivatives(tokens: list[Token], text: str) -> list[Token]:
     if is_initial_slope and tokens[equals - 1].type == "RPAR" and tokens[equals - 2] != "t":
         return tokens
     return marked if needs_terms else tokens
+
+
+def _may_have_derivative(tokens: list[Token], text: str) -> bool:
+    """A quick test for an operator or a `dt`, which spares most statements a search by token."""
+    whole = span(tokens[0], tokens[-1])
+    return _SIGN_OF_DERIVATIVE.search(text, whole.start, whole.end) is not None
 
 
 def name_in_prefix(head: str) -> str:

@@ -28,25 +28,36 @@ def partial(expression: Expr, variable: Expr, varies: Callable[[Expr], bool]) ->
 
     `varies` tells whether an expression depends on any state. It breaks ties in min and max.
     """
-    if expression == variable:
-        return ONE
-    if not expression.args or isinstance(expression, _FLAT):
-        return ZERO
-    args = expression.args
-    slopes = [partial(arg, variable, varies) for arg in args]
-    if all(slope is ZERO for slope in slopes):
-        return ZERO
-
     kind = type(expression)
+    # SymPy's `==` is slow, and nearly all nodes differ from the variable in their class or hash.
+    if kind is type(variable) and hash(expression) == hash(variable) and expression == variable:
+        return ONE
+    args = expression.args
+    if not args or isinstance(expression, _FLAT):
+        return ZERO
+    slopes = [partial(arg, variable, varies) for arg in args]
+    for slope in slopes:
+        if slope is not ZERO:
+            return _from_slopes(expression, slopes, varies)
+    return ZERO
+
+
+def _from_slopes(expression: Expr, slopes: list[Expr], varies: Callable[[Expr], bool]) -> Expr:
+    """The derivative of an operation, from those of its operands."""
+    kind = type(expression)
+    args = expression.args
     if kind is Add:
         return add(slopes)
     if kind is Mul:
         return add(_product_term(args, position, slope) for position, slope in enumerate(slopes))
     if kind is Pow:
         base, exponent = args
+        by_base = _by_base(base, exponent, slopes[0])
+        if slopes[1] is ZERO:
+            return by_base
         # ∂(b^e)/∂e = b^e log b, which tends to 0 at b = 0 for e > 0, though log b is infinite.
         by_exponent = nodes.Times(expression, nodes.built_in("log", base))
-        return add([_by_base(base, exponent, slopes[0]), _chain(by_exponent, slopes[1])])
+        return add([by_base, _chain(by_exponent, slopes[1])])
     if kind is nodes.If:
         return nodes.If(args[0], slopes[1], slopes[2])
     if kind is nodes.New:
@@ -68,8 +79,9 @@ def _of_function(function: BuiltIn, args: Sequence[Expr], slopes: Sequence[Expr]
 
 def _has_root(slope: Expr) -> bool:
     """Whether a slope has a power that is not whole, and so may be infinite at a regular point."""
-    exponents = (node.args[1] for node in nodes.walk(slope) if type(node) is Pow)
-    return any(not nodes.split_sign(exponent)[1].is_Integer for exponent in exponents)
+    if type(slope) is Pow and not nodes.split_sign(slope.args[1])[1].is_Integer:
+        return True
+    return any(map(_has_root, slope.args))
 
 
 def _is_number(expression: Expr) -> bool:

@@ -80,6 +80,8 @@ def tidy_position(expression: Expr) -> Expr:
 
 def narrowed(domain: Domain, expression: Expr) -> Domain:
     """The domain without the loops that do not matter to the expression."""
+    if not domain.loops and domain.skip is None:
+        return domain
     used = indices_in(expression)
     in_condition = indices_in(domain.skip)
     if used.isdisjoint(in_condition):
@@ -110,6 +112,8 @@ def within(domain: Domain, point: Mapping[Expr, Expr]) -> Domain:
 
 def points(domain: Domain) -> Points:
     """The points of the domain that are not skipped, with the last loop varying fastest."""
+    if not domain.loops and domain.skip is None:
+        return {}
     indices = [index for index, _, _ in domain.loops]
     ranges = [np.arange(start, stop, dtype=float) for _, start, stop in domain.loops]
     axes = np.meshgrid(*ranges, indexing="ij")
@@ -139,6 +143,8 @@ def point_at(grid: Points, number: int) -> dict[Expr, Expr]:
 
 def flat_positions(reference: Expr, variable: Variable, grid: Points) -> Integers:
     """Which element of its family a reference means at each point; -1 where it is out of range."""
+    if not reference.args and not variable.indices:
+        return np.zeros(count(grid), dtype=int)
     flat = np.zeros(count(grid))
     is_valid = np.ones(count(grid), dtype=bool)
     for subscript, length in zip(reference.args[1:], variable.shape, strict=True):
@@ -172,7 +178,7 @@ def references(expression: Expr, domain: Domain) -> Iterator[tuple[Expr, Domain]
             if type(node) is Call:
                 yield operands[0], domain
                 operands = operands[1:]
-            pending.extend((operand, domain) for operand in reversed(operands))
+            pending += [(operand, domain) for operand in reversed(operands)]
 
 
 def at_point(expression: Expr, point: Mapping[Expr, Expr]) -> Expr:

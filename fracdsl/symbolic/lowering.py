@@ -15,7 +15,7 @@ from fracdsl.model import Clause, Domain, IndexSet, Model, Origin, Place, Variab
 from fracdsl.symbolic import domains, nodes
 from fracdsl.symbolic.nodes import Call, Condition, Element, Sum, name_of
 from fracdsl.symbolic.schedule import schedule
-from fracdsl.symbolic.statements import rewritten_statements
+from fracdsl.symbolic.statements import formulas_of, rewritten_statements
 
 # The most nodes of an expression, and operands of one operation, before parts are hoisted. An
 # equation as papers print it fits within both limits, and so is generated as it was typed.
@@ -56,6 +56,19 @@ def lower(model: Model, *, claims: bool = False, events: bool = False) -> Model:
     return replace(lowered, variables=variables, functions={}, definitions=tuple(definitions))
 
 
+def may_be_too_large(model: Model) -> bool:
+    """False if it is plain, without inlining, that `lower` will raise no `TooLargeError`."""
+    if not model.functions:
+        return False
+    if any(_count_calls(function.body) for function in model.functions.values()):
+        return True
+    return sum(map(_count_calls, formulas_of(model))) > _MOST_CALLS
+
+
+def _count_calls(expression: Expr) -> int:
+    return sum(type(node) is Call for node in nodes.walk(expression))
+
+
 def _mark_hidden_outputs(
     model: Model, definitions: list[Clause], variables: dict[str, Variable]
 ) -> None:
@@ -75,13 +88,6 @@ def _mark_hidden_outputs(
             varying.add(name)
 
 
-def _size(expression: Expr) -> int:
-    """The number of nodes. An element counts as one, whatever its subscripts."""
-    if type(expression) is Element:
-        return 1
-    return 1 + sum(map(_size, expression.args))
-
-
 class _Lowering:
     """Lowers expressions one by one, and gathers the `hidden` definitions that this takes."""
 
@@ -94,6 +100,7 @@ class _Lowering:
         self._postponed_calls: deque[Clause] = deque()
         self._place = Place()  # of the statement at hand
         self._calls = 0
+        self._sizes: dict[Expr, int] = {}
 
     def clause(self, clause: Clause) -> Clause:
         """Lower a clause. A sum that is the whole of a definition stays, and becomes a loop."""
@@ -143,12 +150,20 @@ class _Lowering:
 
     def _within_size(self, kind: type, operands: list[Expr], domain: Domain) -> Expr:
         """The operation, with its largest operands hoisted until it is small enough."""
-        sizes = [_size(operand) for operand in operands]
+        sizes = [self._size(operand) for operand in operands]
         while sum(sizes) > _MOST_NODES and max(sizes) > _CHEAP_NODES:
             largest = sizes.index(max(sizes))
             operands[largest] = self._hoist(operands[largest], domain, "part")
             sizes[largest] = 1
-        return nodes.make(kind, *operands)
+        operation = nodes.make(kind, *operands)
+        self._sizes[operation] = 1 + sum(sizes)
+        return operation
+
+    def _size(self, expression: Expr) -> int:
+        """The number of nodes. An element counts as one, whatever its subscripts."""
+        if not expression.args or type(expression) is Element:
+            return 1
+        return self._sizes.get(expression) or 1 + sum(map(self._size, expression.args))
 
     def _sum(self, total: Expr, domain: Domain, call_depth: int) -> Expr:
         term, *index_and_limits = total.args
@@ -162,7 +177,7 @@ class _Lowering:
         callee, *arguments = call_args
         function = self._functions[name_of(callee)]
         for position, argument in enumerate(arguments):
-            if _size(argument) > _CHEAP_NODES:
+            if self._size(argument) > _CHEAP_NODES:
                 arguments[position] = self._hoist(argument, domain, "argument")
         if call_depth >= _DEEPEST_CALL:
             return self._hoist(Call(callee, *arguments), domain, "call")

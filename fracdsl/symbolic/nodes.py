@@ -13,6 +13,7 @@ these trees.
 """
 
 import contextlib
+import operator
 import sys
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -31,6 +32,7 @@ MINUS_ONE = sympy.S.NegativeOne
 HALF = sympy.S.Half
 TIME = Symbol("t")
 R0 = Symbol("<R0>")  # the reproduction number in a claim, whatever the model's own names are
+_NAMES_OF_NO_VARIABLE = {TIME.name, R0.name}
 
 # A whole literal below this becomes an `Integer`: floats hold every whole number up to 2^53, which
 # is 9e15. Larger literals print better as floats.
@@ -164,13 +166,14 @@ def _hashed(expression: Expr) -> Expr:
 
 def make(operation: Any, *args: Expr) -> Expr:
     """Apply an operation without evaluating it."""
-    if operation in (Add, Mul):
-        return _hashed(operation._from_args(args, is_commutative=True))
-    if issubclass(operation, Node):
-        return operation(*args)
+    if operation is Mul or operation is Add:
+        if len(args) < 2:
+            return args[0] if args else operation.identity
+    elif operation is not Pow:
+        is_ours = issubclass(operation, Node)
+        return operation(*args) if is_ours else _hashed(Expr.__new__(operation, *args))
     node = Expr.__new__(operation, *args)
-    if operation is Pow:
-        node.is_commutative = True
+    node.is_commutative = True
     return _hashed(node)
 
 
@@ -192,12 +195,13 @@ def number(value: float) -> Expr:
 
 def add(terms: Iterable[Expr]) -> Expr:
     """The sum of the terms that are not a literal 0; `ZERO` if there are none."""
-    return make(Add, *(term for term in terms if term is not ZERO))
+    return make(Add, *[term for term in terms if term is not ZERO])
 
 
 def factors_of(expression: Expr) -> tuple[Expr, ...]:
     """The factors of a product. Anything else is its own one factor."""
-    return tuple(expression.args) if type(expression) is Mul else (expression,)
+    factors: tuple[Expr, ...] = expression.args if type(expression) is Mul else (expression,)
+    return factors
 
 
 def multiply(factors: Iterable[Expr]) -> Expr:
@@ -229,12 +233,21 @@ def is_divisor(factor: Expr) -> bool:
     return type(factor) is Pow and factor.args[1] is MINUS_ONE
 
 
+def _is_below_zero(literal: Expr) -> bool:
+    """`literal < 0`, which SymPy takes some microseconds to decide."""
+    if literal.is_Rational:
+        return bool(literal.p < 0)
+    return not float(literal) > 0 and bool(literal < 0)
+
+
 def split_sign(expression: Expr) -> tuple[bool, Expr]:
     """Whether the expression is negated, and the rest of it."""
-    if expression.is_Number:
-        return (True, -expression) if expression < 0 else (False, expression)
+    if type(expression) is not Mul:
+        if expression.is_Number and _is_below_zero(expression):
+            return True, -expression
+        return False, expression
     factors = expression.args
-    if type(expression) is not Mul or factors[0] is not MINUS_ONE:
+    if factors[0] is not MINUS_ONE:
         return False, expression
     is_negative = False
     while factors and factors[0] is MINUS_ONE:
@@ -263,14 +276,16 @@ TREES: Arithmetic[Expr] = Arithmetic(
 def is_reference(expression: Expr) -> bool:
     """Whether this names a variable of the model, or one of its elements."""
     if type(expression) is Symbol:
-        return expression not in (TIME, R0)
+        # Comparing names first spares most symbols SymPy's slow `==`.
+        return expression.name not in _NAMES_OF_NO_VARIABLE or expression not in (TIME, R0)
     return type(expression) is Element
 
 
 def name_of(reference: Expr) -> str:
     """The name in a symbol, an element or a call."""
-    symbol = reference.args[0] if reference.args else reference
-    return str(symbol.name)
+    symbol = reference if reference.is_Symbol else reference.args[0]
+    name: str = symbol.name
+    return name
 
 
 def reference(name: str, positions: Sequence[Expr] = ()) -> Expr:
@@ -283,24 +298,52 @@ def walk(expression: Expr) -> Iterator[Expr]:
     while pending:
         node = pending.pop()
         yield node
-        pending.extend(reversed(node.args))
+        args = node.args
+        if args:
+            pending += args[::-1]
+
+
+def walk_once(expressions: Sequence[Expr]) -> list[Expr]:
+    """As `walk` over each expression in turn, but an object that they share comes only once.
+
+    Derivatives share most of their parts, so this is far shorter than a walk of each.
+    """
+    found: dict[int, Expr] = {}  # by `id`, which is safe as the values keep the objects alive
+    pending = list(reversed(expressions))
+    while pending:
+        node = pending.pop()
+        key = id(node)
+        if key not in found:
+            found[key] = node
+            pending += node.args[::-1]
+    return list(found.values())
 
 
 def names_in(expression: Expr) -> list[str]:
     """The variables and functions of the model that an expression uses, and `t`."""
-    names = (node.name for node in walk(expression) if type(node) is Symbol)
-    return list(dict.fromkeys(names))
+    names: dict[str, None] = {}  # an ordered set
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        if type(node) is Symbol:
+            names[node.name] = None
+        else:
+            pending += node.args[::-1]
+    return list(names)
 
 
 def with_arguments(expression: Expr, args: Sequence[Expr]) -> Expr:
     """The same operation on other arguments. It is the same object if none has changed."""
-    if all(new is old for new, old in zip(args, expression.args, strict=True)):
+    old = expression.args
+    if len(args) == len(old) and all(map(operator.is_, args, old)):
         return expression
     return make(type(expression), *args)
 
 
 def substitute(expression: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     """Replace subtrees without evaluating anything. Replacements are not searched in turn."""
+    if not replacements:
+        return expression
     if expression in replacements:
         return replacements[expression]
     return with_arguments(expression, [substitute(arg, replacements) for arg in expression.args])

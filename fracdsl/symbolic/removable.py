@@ -17,6 +17,7 @@ from fracdsl.model import Model
 from fracdsl.symbolic import nodes
 from fracdsl.symbolic.definitions import written_out
 from fracdsl.symbolic.nodes import FUNCTIONS, ONE, add, built_in, multiply, negate
+from fracdsl.symbolic.statements import formulas_of
 
 # Below this |u| each series is right to rounding. Above it the typed form has 12 digits.
 _SMALL = 0.01
@@ -45,6 +46,8 @@ _OVER_ARGUMENT: dict[type, Series] = {
         2 / math.sqrt(math.pi) * each for each in (1, 0, -1 / 3, 0, 1 / 10, 0, -1 / 42)
     ),
 }
+# Each factor that `_vanishing` recognises has one of these in it.
+_VANISHING = {*_OVER_ARGUMENT, FUNCTIONS["log"], FUNCTIONS["exp"], FUNCTIONS["cos"]}
 
 
 class _Vanishing(NamedTuple):
@@ -66,6 +69,11 @@ class _Vanishing(NamedTuple):
         for coefficient in reversed(self.series):
             total = add([nodes.number(coefficient), multiply([self.u, total])])
         return multiply([self.rest, total])
+
+
+def may_have_limits(model: Model) -> bool:
+    """Whether the model has any of the functions that make a factor vanish."""
+    return any(type(node) in _VANISHING for node in nodes.walk_once(list(formulas_of(model))))
 
 
 def with_limits(expression: Expr, model: Model) -> Expr:
@@ -169,10 +177,16 @@ def _difference(plus: Expr, minus: Expr) -> _Vanishing | None:
     for one, other, sign in ((plus, minus, ONE), (minus, plus, negate(ONE))):
         if one is ONE and type(other) is FUNCTIONS["cos"]:
             return _Vanishing(other.args[0], _COS, sign, order=2)
+    if not _has_exponential(plus) and not _has_exponential(minus):
+        return None
     (a, plus_factors), (b, minus_factors) = _exponential(plus), _exponential(minus)
     if plus_factors != minus_factors or a == b:
         return None
     return _Vanishing(a if b is nodes.ZERO else add([a, negate(b)]), _EXP, rest=minus)
+
+
+def _has_exponential(term: Expr) -> bool:
+    return FUNCTIONS["exp"] in map(type, nodes.factors_of(term))
 
 
 def _exponential(term: Expr) -> tuple[Expr, Counter[Expr]]:
