@@ -56,16 +56,16 @@ class Growths:
         return is_saturating or (Growth.EXPONENTIAL in varying and len(varying) > 1)
 
     def of(self, expression: Expr) -> Growth:
-        if nodes.is_reference(expression):
-            return self._by_name.get(nodes.name_of(expression), Growth.NONE)
         growth = self._known.get(expression)
         if growth is None:
-            growth = self._known[expression] = self._of_operation(expression)
+            growth = self._known[expression] = self._find(expression)
         return growth
 
-    def _of_operation(self, expression: Expr) -> Growth:
+    def _find(self, expression: Expr) -> Growth:
         kind = type(expression)
         args = expression.args
+        if nodes.is_reference(expression):
+            return self._by_name.get(nodes.name_of(expression), Growth.NONE)
         if kind in EXPONENTIALS:
             return Growth.EXPONENTIAL
         if kind is Pow:

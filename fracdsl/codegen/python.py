@@ -59,7 +59,10 @@ class PythonPrinter(FracPrinter):
         return text
 
     def number(self, value: Expr) -> str:
-        return str(value) if self._in_integers and value.is_Integer else repr(float(value))
+        if not value.is_Integer:
+            return repr(float(value))
+        whole = int(value)  # SymPy's own `str` and `float` are slow
+        return str(whole) if self._in_integers else repr(float(whole))
 
     def symbol(self, symbol: Expr) -> str:
         if symbol is sympy.pi:
@@ -76,8 +79,8 @@ class PythonPrinter(FracPrinter):
         if exponent is nodes.HALF:
             return self.call(self.built_in(FUNCTIONS["sqrt"]), base), ATOM
         base_text = self._floats(base, ATOM)
-        if exponent.is_Integer and 0 <= exponent <= _LARGEST_WHOLE_EXPONENT:
-            return f"{base_text}**{exponent}", POWER
+        if exponent.is_Integer and 0 <= int(exponent) <= _LARGEST_WHOLE_EXPONENT:
+            return f"{base_text}**{int(exponent)}", POWER
         return f"{base_text}**{self._floats(exponent, POWER)}", POWER
 
     def condition(self, expression: Expr) -> Text:

@@ -6,17 +6,19 @@ run of factors that stands elsewhere as a whole product is put in brackets. That
 order, but may change how they associate.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sympy import Expr, Mul
+from sympy import Expr, Mul, Symbol
 
 from fracdsl.codegen.naming import Namer
 from fracdsl.codegen.python import Helper, Local, Slot
 from fracdsl.symbolic import nodes
 
 _LONGEST_NAME = 24  # of a temporary such as beta_S_I; a longer name would obscure its lines
+_LEAVES = {Symbol, nodes.Element, Slot}  # and all else that has no arguments
 
 Factors = tuple[Expr, ...]
 
@@ -34,6 +36,7 @@ class CommonSubexpressions:
         self._namer = namer
         self._products = _products_by_opening(expressions)
         self._with_brackets: dict[Expr, Expr] = {}
+        self._is_worth = functools.cache(_is_worth_a_temporary)
         self._uses: dict[Expr, int] = {}
         self._temporaries: dict[Expr, Local] = {}
         for expression in expressions:
@@ -79,7 +82,7 @@ class CommonSubexpressions:
             return
         uses = self._uses[expression] = self._uses.get(expression, 0) + 1
         # The parts of what gets a temporary are computed once, however often it is used.
-        if uses == 1 or not _is_worth_a_temporary(expression):
+        if uses == 1 or not self._is_worth(expression):
             for arg in expression.args:
                 self._count(arg)
 
@@ -93,7 +96,7 @@ class CommonSubexpressions:
         if type(expression) is Mul:
             args = _without_brackets(args)
         rewritten = nodes.with_arguments(expression, args)
-        if self._uses.get(expression, 0) < 2 or not _is_worth_a_temporary(expression):
+        if self._uses.get(expression, 0) < 2 or not self._is_worth(expression):
             return rewritten
         name = Local(self._namer.fresh(self._stem(expression)))
         self._temporaries[expression] = name
@@ -134,7 +137,7 @@ def _without_brackets(factors: list[Expr]) -> list[Expr]:
 
 
 def _is_leaf(expression: Expr) -> bool:
-    return not expression.args or type(expression) in (nodes.Element, Slot)
+    return type(expression) in _LEAVES or not expression.args
 
 
 def _is_worth_a_temporary(expression: Expr) -> bool:

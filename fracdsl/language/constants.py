@@ -84,8 +84,9 @@ def _environment(model: Model, values: Mapping[str, Floats]) -> Environment:
 def _evaluate_slice(model: Model, names: Iterable[str]) -> dict[str, Floats]:
     """The values, in their shapes, of these constants and of all that they need."""
     needed, clauses = _backward_slice(model, names)
-    # The slice does not look into functions, whose bodies may use any parameter.
-    needed.update(parameter.name for parameter in model.of_kind("parameter"))
+    # The slice does not look into functions, so the parameters in their bodies are added.
+    in_bodies = {name for one in model.functions.values() for name in nodes.names_in(one.body)}
+    needed.update(one.name for one in model.of_kind("parameter") if one.name in in_bodies)
     values = {
         variable.name: _shaped_values(variable)
         for variable in model.of_kind("parameter", "derived", "initial", "order", "setting")

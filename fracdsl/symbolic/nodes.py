@@ -292,15 +292,17 @@ def reference(name: str, positions: Sequence[Expr] = ()) -> Expr:
     return Element(Symbol(name), *positions) if positions else Symbol(name)
 
 
+# The functions below run for every node in most passes. They read `_args`, since the property
+# `args` costs a call.
+
+
 def walk(expression: Expr) -> Iterator[Expr]:
     """Every node, parents first and from left to right."""
     pending = [expression]
     while pending:
         node = pending.pop()
         yield node
-        args = node.args
-        if args:
-            pending += args[::-1]
+        pending += node._args[::-1]
 
 
 def walk_once(expressions: Sequence[Expr]) -> list[Expr]:
@@ -315,7 +317,7 @@ def walk_once(expressions: Sequence[Expr]) -> list[Expr]:
         key = id(node)
         if key not in found:
             found[key] = node
-            pending += node.args[::-1]
+            pending += node._args[::-1]
     return list(found.values())
 
 
@@ -328,13 +330,13 @@ def names_in(expression: Expr) -> list[str]:
         if type(node) is Symbol:
             names[node.name] = None
         else:
-            pending += node.args[::-1]
+            pending += node._args[::-1]
     return list(names)
 
 
 def with_arguments(expression: Expr, args: Sequence[Expr]) -> Expr:
     """The same operation on other arguments. It is the same object if none has changed."""
-    old = expression.args
+    old = expression._args
     if len(args) == len(old) and all(map(operator.is_, args, old)):
         return expression
     return make(type(expression), *args)
@@ -346,7 +348,7 @@ def substitute(expression: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
         return expression
     if expression in replacements:
         return replacements[expression]
-    return with_arguments(expression, [substitute(arg, replacements) for arg in expression.args])
+    return with_arguments(expression, [substitute(arg, replacements) for arg in expression._args])
 
 
 # The recursion limit is the whole process's, so one thread must not restore it while another
