@@ -50,9 +50,22 @@ class PythonPrinter(FracPrinter):
         self.helpers = helpers
         self.used: set[str] = set()
         self._in_integers = False
+        self._symbols: dict[Expr, str] = {}  # the text of each variable and temporary so far
+
+    def __call__(self, expression: Expr, at_least: int = OR) -> str:
+        # Most operands are names, which need no brackets and are always written in one way.
+        if type(expression) not in (Symbol, Local):
+            return super().__call__(expression, at_least)
+        text = self._symbols.get(expression)
+        if text is None:
+            text = self._symbols[expression] = self.symbol(expression)
+        return text
 
     def number(self, value: Expr) -> str:
-        return str(value) if self._in_integers and value.is_Integer else repr(float(value))
+        if not value.is_Integer:
+            return repr(float(value))
+        whole = int(value)  # SymPy's own `str` and `float` are slow
+        return str(whole) if self._in_integers else repr(float(whole))
 
     def symbol(self, symbol: Expr) -> str:
         if symbol is sympy.pi:
@@ -69,8 +82,8 @@ class PythonPrinter(FracPrinter):
         if exponent is nodes.HALF:
             return self.call(self.built_in(FUNCTIONS["sqrt"]), base), ATOM
         base_text = self._floats(base, ATOM)
-        if exponent.is_Integer and 0 <= exponent <= _LARGEST_WHOLE_EXPONENT:
-            return f"{base_text}**{exponent}", POWER
+        if exponent.is_Integer and 0 <= int(exponent) <= _LARGEST_WHOLE_EXPONENT:
+            return f"{base_text}**{int(exponent)}", POWER
         return f"{base_text}**{self._floats(exponent, POWER)}", POWER
 
     def condition(self, expression: Expr) -> Text:
