@@ -24,10 +24,6 @@ from fracdsl.solver.jit import jit
 from fracdsl.solver.lanes import LANES, aligned_zeros
 from fracdsl.solver.operators import Operator
 
-# Fractional kernels are padded with modes of weight 0 to a multiple of this, so that vectorised
-# loops over them have no remainder.
-_PADDING = 2 * LANES
-
 
 class Kernels(NamedTuple):
     """A row for each different pair of order and gain, numbered as the states first use them.
@@ -59,7 +55,7 @@ def most_modes(span: float, fastest: float, accuracy: float) -> int:
     """An upper bound on the modes that `build_kernels` needs for a kernel of any order."""
     log_range = max(math.log(fastest * span), 0.0) - math.log(accuracy) / 2
     on_grid = math.ceil(log_range * -math.log(accuracy) / math.pi**2)
-    return on_grid + 4 + _PADDING  # the two tails, rounding at both ends, and padding
+    return on_grid + 4 + LANES  # the two tails, rounding at both ends, and padding
 
 
 @jit
@@ -92,7 +88,8 @@ def build_kernels(
 def _fill_row(kernels: Kernels, row: int, span: float, fastest: float, accuracy: float) -> int:
     """Fill in one kernel's rates and weights, if they fit, and return its number of modes.
 
-    The modes are the slow tail, the grid, the fast tail, and the padding.
+    The modes are the slow tail, the grid, the fast tail, and modes of weight 0 that fill the last
+    lanes.
     """
     rates = kernels.rates[row]
     weights = kernels.weights[row]
@@ -111,7 +108,7 @@ def _fill_row(kernels: Kernels, row: int, span: float, fastest: float, accuracy:
     first = math.floor(math.log(accuracy) / (3.0 - order) / spacing)
     on_grid = max(math.ceil(math.log(fastest * span) / spacing) - first, 1)
     fast_tail = on_grid + 1
-    size = (fast_tail + _PADDING) // _PADDING * _PADDING
+    size = (fast_tail + LANES) // LANES * LANES
     if size > len(rates):
         return size
 

@@ -59,6 +59,7 @@ def _mod(a: float, b: float) -> Any:
 
 
 DEFINITIONS: dict[Callable[..., Any], Callable[..., Any]] = {
+    math.isnan: _isnan,
     np.isnan: _isnan,
     np.sign: _sign,
     np.minimum: _minimum,

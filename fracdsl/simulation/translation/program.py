@@ -27,14 +27,15 @@ _ARGUMENTS = (
     Value(VECTOR, "%out"),
     Value(ROWS, "%jac"),
 )
-# Optimising takes LLVM 10 to 50 times as long, and makes straight-line code hardly faster. It pays
-# where loops run each line this many times on average, and a call runs at least so many lines.
+# Optimising takes LLVM 10 to 50 times as long, and makes straight-line code only a little faster.
+# A short program gets a quick round all the same, which takes a few milliseconds.
+_MOST_LINES_OF_SHORT = 600
+_SOME_EFFORT = llvm.Effort(on_ir=1, on_machine_code=1)
+_NO_EFFORT = llvm.Effort(on_ir=0, on_machine_code=0)
+# Full effort pays where loops run each line this many times on average, and so many lines in all.
 _LEAST_REPETITION = 4
 _LEAST_WORK = 2000
-_NO_EFFORT = llvm.Effort(on_ir=0, on_machine_code=0)
 _FULL_EFFORT = llvm.Effort(on_ir=2, on_machine_code=2)
-# Even then, a straight-line function is left as it is if it is longer than this.
-_LONGEST_INLINED = 100
 
 
 def translate(function: FunctionType, argument_count: int, symbol: str) -> llvm.ObjectCode:
@@ -51,16 +52,28 @@ def translate(function: FunctionType, argument_count: int, symbol: str) -> llvm.
     heading = f"define void @{symbol}({parameters}) nounwind {{"
     export = [heading, "%const = load double*, double** %context", *writer.lines, "ret void", "}"]
 
-    size = sum(body.size for body in program.bodies.values())
-    is_worth_optimising = writer.work > max(_LEAST_REPETITION * size, _LEAST_WORK)
+    effort = _effort_for(sum(body.size for body in program.bodies.values()), writer.work)
     lines = [*program.declarations, *export]
     for name, body in program.bodies.items():
-        is_straight = body.size > _LONGEST_INLINED and not body.has_loops
-        lines += body.lines(name, "nounwind noinline optnone" if is_straight else "nounwind")
+        lines += body.lines(name, _attributes(body, effort))
     with llvm.lock:
         module = binding.parse_assembly("\n".join(lines))
-        effort = _FULL_EFFORT if is_worth_optimising else _NO_EFFORT
         return llvm.object_code(module, (symbol,), effort)
+
+
+def _effort_for(size: int, work: int) -> llvm.Effort:
+    if work > max(_LEAST_REPETITION * size, _LEAST_WORK):
+        return _FULL_EFFORT
+    return _SOME_EFFORT if size <= _MOST_LINES_OF_SHORT else _NO_EFFORT
+
+
+def _attributes(body: Body, effort: llvm.Effort) -> str:
+    """Keep the effort away from what would not repay it."""
+    if body.size > _MOST_LINES_OF_SHORT and not body.has_loops:
+        return "nounwind noinline optnone"
+    if body.has_loops and effort != _FULL_EFFORT:
+        return "nounwind noinline"  # or each call of `_chain` would be a loop to optimise
+    return "nounwind"
 
 
 class _Program:

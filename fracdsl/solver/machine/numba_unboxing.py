@@ -15,15 +15,16 @@ from fracdsl.solver.machine.numba_arrays import WORD
 OBJECT = ir.IntType(8).as_pointer()
 _BYTE = ir.IntType(8)
 _INT = ir.IntType(8 * ctypes.sizeof(ctypes.c_int))
-_HEAD = ir.ArrayType(_BYTE, object.__basicsize__)
+# The head of every object ends in its class.
+_HEAD = [ir.ArrayType(_BYTE, object.__basicsize__ - ctypes.sizeof(ctypes.c_void_p)), OBJECT]
 # The start of NumPy's PyArray_Descr, and of its PyArrayObject.
-_DESCRIPTOR = ir.LiteralStructType([_HEAD, OBJECT, _BYTE, _BYTE])
-_TYPE_LETTER = 3
+_DESCRIPTOR = ir.LiteralStructType([*_HEAD, OBJECT, _BYTE, _BYTE])
+_TYPE_LETTER = 4
 _SIZES = WORD.as_pointer()
 _ARRAY = ir.LiteralStructType(
-    [_HEAD, OBJECT, _INT, _SIZES, _SIZES, OBJECT, _DESCRIPTOR.as_pointer(), _INT]
+    [*_HEAD, OBJECT, _INT, _SIZES, _SIZES, OBJECT, _DESCRIPTOR.as_pointer(), _INT]
 )
-_DATA, _DIMENSIONS, _SHAPE, _, _, _DTYPE, _FLAGS = range(1, 8)
+_CLASS, _DATA, _DIMENSIONS, _SHAPE, _, _, _DTYPE, _FLAGS = range(1, 9)
 _IS_CONTIGUOUS = 1  # among the flags
 # Either is a 64-bit integer where it is in use.
 _SAME_LETTERS = {"l": "lq", "q": "lq"} if ctypes.sizeof(ctypes.c_long) == 8 else {}
@@ -105,9 +106,8 @@ def _array_reader(module: ir.Module) -> ir.Function:
     def equals(left: ir.Value, right: ir.Value) -> ir.Value:
         return builder.icmp_signed("==", left, right)
 
-    is_array = call_python(builder, "PyObject_IsInstance", _INT, boxed, array_class)
-    _require(builder, equals(is_array, _INT(1)), refusal)
     header = builder.bitcast(boxed, _ARRAY.as_pointer())
+    _require(builder, equals(field(header, _CLASS), array_class), refusal)
     letter = field(field(header, _DTYPE), _TYPE_LETTER)
     _require(builder, builder.or_(*(equals(letter, own) for own in letters)), refusal)
     _require(builder, equals(field(header, _DIMENSIONS), dimensions), refusal)

@@ -95,6 +95,7 @@ def estimate_error(run: Run) -> float:
     if work.clock.is_rough:
         between_nodes *= run.rtol / _ROUGHEST if work.clock.has_direct_term else 0.0
     worst = 0.0
+    worst_state = work.status.worst_state
     for i in range(len(errors)):
         # A stiff state can be right at every node, and still be wrong between them.
         state_miss = 0.0
@@ -110,7 +111,9 @@ def estimate_error(run: Run) -> float:
         error = max(error, overshoot)
 
         # max() drops NaN. Adding 0 × errors[i] brings it back, and NaN fails the comparison.
-        if not error + 0.0 * errors[i] <= worst:
-            worst = error if abs(errors[i]) < math.inf else math.inf
-            work.status.worst_state = i
+        is_worst = not error + 0.0 * errors[i] <= worst
+        error = error if abs(errors[i]) < math.inf else math.inf
+        worst = error if is_worst else worst
+        worst_state = i if is_worst else worst_state
+    work.status.worst_state = worst_state
     return worst

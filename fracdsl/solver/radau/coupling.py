@@ -18,7 +18,11 @@ OLDEST_JACOBIAN = 8
 _EASY_ITERATIONS = 14
 # Guesses at an iteration's cost: for each state, and for the terms of f behind a nonzero of J.
 _ITERATION_COST_PER_STATE = 40.0
-_ITERATION_COST_PER_ENTRY = 3.0
+_ITERATION_COST_PER_ENTRY = 2.0
+_SOLVE_COST_PER_ENTRY = 2.0  # of the factors
+# Factors of over 4 MB wait for memory.
+_MOST_ENTRIES_IN_CACHE = 2**16
+_SLOWDOWN_OUT_OF_CACHE = 3.0
 # A solve starts coupled if a factorisation costs less than this many iterations.
 _CHEAP_FACTORS = 5
 # The choice changes once it has wasted this many factorisations.
@@ -42,7 +46,11 @@ def choose_coupling(work: Workspace, thresholds: int) -> None:
     if work.status.attempts == 0:
         coupling.is_coupled = True
         coupling.wasted_cost = coupling.diagonal_step = 0.0
-    coupling.is_planned = False
+    coupling.factor_cost = plan_elimination(work, thresholds)
+    entries = work.pattern.ends[work.pattern.order[n - 1]]
+    slowdown = _SLOWDOWN_OUT_OF_CACHE if entries > _MOST_ENTRIES_IN_CACHE else 1.0
+    coupling.factor_cost *= slowdown
+    coupling.solve_cost = slowdown * _SOLVE_COST_PER_ENTRY * entries
     nonzeros = 0
     for i in range(n):
         for c in range(work.linearisation.spans[i, 0], work.linearisation.spans[i, 1]):
@@ -52,11 +60,10 @@ def choose_coupling(work: Workspace, thresholds: int) -> None:
     # A direct term or a threshold couples the states however short the step, so the diagonals may
     # never converge.
     is_algebraic = work.clock.has_direct_term or thresholds > 0
-    if n <= SMALL_SYSTEM or is_algebraic or coupling.diagonal_step > 0.0:
-        return
-    most_cost = _CHEAP_FACTORS * coupling.iteration_cost
-    coupling.factor_cost = plan_elimination(work, 0, most_cost)
-    if coupling.is_coupled and not coupling.is_planned:
+    is_cheap = coupling.factor_cost < _CHEAP_FACTORS * coupling.iteration_cost
+    has_changed_over = coupling.diagonal_step > 0.0
+    stays_coupled = n <= SMALL_SYSTEM or is_cheap or is_algebraic or has_changed_over
+    if coupling.is_coupled and not stays_coupled:
         coupling.is_coupled = False
         coupling.wasted_cost = 0.0
 
@@ -84,6 +91,7 @@ def revise_coupling(work: Workspace, h: float, converged: bool) -> None:
             coupling.wasted_cost = 0.0
             coupling.diagonal_step = h
     elif coupling.diagonal_step > 0.0:
+        coupling.wasted_cost += work.control.iterations * coupling.solve_cost
         if converged:  # credit what the diagonals would have cost over the same time
             saved = h / coupling.diagonal_step * _EASY_ITERATIONS * coupling.iteration_cost
             coupling.wasted_cost = max(coupling.wasted_cost - saved, 0.0)

@@ -5,8 +5,6 @@ pivots stay on the diagonal. Exchanging rows would mix the rounding of large sta
 and a bad pivot costs only a shorter step.
 """
 
-import math
-
 import numpy as np
 
 from fracdsl.arrays import Complexes, Floats
@@ -22,8 +20,7 @@ from fracdsl.solver.lanes import (
     set_lanes,
     times_i,
 )
-from fracdsl.solver.radau.pattern import plan_elimination
-from fracdsl.solver.radau.state import Run, Workspace
+from fracdsl.solver.radau.state import Workspace
 from fracdsl.solver.radau.tableau import SYSTEMS
 
 # Factors that cost more than an iteration are reused while the step is between these multiples of
@@ -34,18 +31,16 @@ _ONES = np.ones(SYSTEMS, complex)
 
 
 @jit
-def factor(run: Run, h: float) -> None:
+def factor(work: Workspace, h: float) -> None:
     """Make factors for a step of length `h`, unless those at hand will do."""
-    work = run.work
     coupling = work.coupling
+    coupling.has_whole_factors = coupling.is_coupled
     if not coupling.is_coupled:
         for i in range(len(work.y)):
             set_lanes(work.factors.inverse_pivots, i, reciprocal(_diagonal_entry(work, i)))
         coupling.factored_step = 0.0
         return
 
-    if not coupling.is_planned:
-        coupling.factor_cost = plan_elimination(work, len(run.watching.thresholds), math.inf)
     is_costly = coupling.factor_cost > coupling.iteration_cost
     factored_step = coupling.factored_step
     if is_costly and _SHORTEST_REUSE * factored_step < h < _LONGEST_REUSE * factored_step:
@@ -95,7 +90,7 @@ def solve(work: Workspace, x: Complexes) -> None:
     pattern = work.pattern
     inverse_pivots = work.factors.inverse_pivots
     n = len(x)
-    if not work.coupling.is_coupled:
+    if not work.coupling.has_whole_factors:
         for i in range(n):
             set_lanes(x, i, product(lanes_at(inverse_pivots, i), lanes_at(x, i)))
         return
@@ -128,7 +123,7 @@ def solve_real(work: Workspace, x: Floats) -> None:
     values = work.factors.values
     inverse_pivots = work.factors.inverse_pivots
     n = len(x)
-    if not work.coupling.is_coupled:
+    if not work.coupling.has_whole_factors:
         for i in range(n):
             x[i] *= inverse_pivots[i, 0].real
         return

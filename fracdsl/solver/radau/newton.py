@@ -148,6 +148,7 @@ def _apply_correction(run: Run) -> float:
     is_coupled = work.coupling.is_coupled
     least_weight = _LEAST_WEIGHT * run.rtol
     size = 0.0
+    worst_state = work.status.worst_state
     for i in range(len(y)):
         set_lanes(transformed, i, lanes_at(transformed, i) + lanes_at(correction, i))
         new = stage_values(transformed, i)
@@ -168,10 +169,13 @@ def _apply_correction(run: Run) -> float:
             # it again measures the residual instead of the correction.
             moved *= max(1.0, 1.0 / abs(work.factors.inverse_pivots[i, 0].real))
         own_size = moved * min(max(scales.weights[i], least_weight), 1.0) / scales.tolerances[i]
-        # max() drops NaN. Adding 0 × to_end brings it back, and NaN fails the comparison.
-        if not own_size + 0.0 * to_end <= size:
-            size = own_size if abs(to_end) < math.inf else math.inf
-            work.status.worst_state = i
+        # max() drops NaN. Adding 0 × to_end brings it back, and NaN fails the comparison. The
+        # choices are written without a branch, which the processor would often guess wrong.
+        is_worst = not own_size + 0.0 * to_end <= size
+        own_size = own_size if abs(to_end) < math.inf else math.inf
+        size = own_size if is_worst else size
+        worst_state = i if is_worst else worst_state
+    work.status.worst_state = worst_state
     return size
 
 

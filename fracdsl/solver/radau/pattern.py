@@ -42,15 +42,13 @@ def note_nonzeros(work: Workspace) -> bool:
 
 
 @jit
-def plan_elimination(work: Workspace, kept_last: int, most_cost: float) -> float:
+def plan_elimination(work: Workspace, kept_last: int) -> float:
     """Choose the order and lay out the factors. Returns the cost of a factorisation.
 
-    The `kept_last` last states stay last. If the cost is likely to be above `most_cost`, this stops
-    early, returns a guess, and leaves `coupling.is_planned` False.
+    The `kept_last` last states stay last.
     """
     pattern = work.pattern
     n = len(work.y)
-    work.coupling.is_planned = False
     _count_entries(work)
     cost = 0.0
     for rank in range(n):
@@ -58,14 +56,10 @@ def plan_elimination(work: Workspace, kept_last: int, most_cost: float) -> float
         in_row = pattern.row_counts[pivot]
         in_column = pattern.column_counts[pivot]
         cost += in_row * in_column + _ENTRY_COST * (in_row + in_column) + _PIVOT_COST
-        guess: float = cost + in_row * in_column * (n - rank) / 3  # as if the rest were like this
-        if guess > most_cost:
-            return guess
         pattern.order[rank] = pivot
         pattern.ranks[pivot] = rank
-        _eliminate(work, pivot)
+        _eliminate(work, pivot, n - rank - 1)
     _lay_out(work)
-    work.coupling.is_planned = True
     return cost
 
 
@@ -107,7 +101,7 @@ def _best_pivot(work: Workspace, candidates: int) -> int:
 
 
 @jit
-def _eliminate(work: Workspace, pivot: int) -> None:
+def _eliminate(work: Workspace, pivot: int, waiting: int) -> None:
     """Mark what the pivot's row fills in, and take its row and column out of the counts."""
     pattern = work.pattern
     entries = pattern.entries
@@ -122,7 +116,8 @@ def _eliminate(work: Workspace, pivot: int) -> None:
     for i in range(n if pattern.column_counts[pivot] else 0):
         if entries[i, pivot] and pattern.ranks[i] == _WAITING:
             pattern.row_counts[i] -= 1
-            for k in range(in_row):
+            is_full = pattern.row_counts[i] == waiting - 1  # this keeps a dense matrix cheap
+            for k in range(0 if is_full else in_row):
                 c = columns[k]
                 if not entries[i, c]:
                     entries[i, c] = _IN_FACTORS

@@ -132,11 +132,12 @@ _WATCH = [
 # The choice of Newton's matrices. Costs are in updates of one entry, for all four systems.
 _COUPLING = [
     ("is_coupled", "?"),  # whether the whole matrices are used, or only their diagonals
-    ("is_planned", "?"),  # whether the pattern's order and layout suit the Jacobian
+    ("has_whole_factors", "?"),  # whether it was so when the factors at hand were made
     ("jacobian_age", "i8"),  # in steps
     ("factored_step", "f8"),  # the step that the factors were made for; 0 if none can be reused
     ("iteration_cost", "f8"),
     ("factor_cost", "f8"),
+    ("solve_cost", "f8"),  # what the factors add to an iteration
     ("wasted_cost", "f8"),  # by the present choice, compared with the other
     ("diagonal_step", "f8"),  # the step at which the diagonals were last given up; 0 if never
 ]

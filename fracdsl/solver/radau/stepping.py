@@ -182,7 +182,7 @@ def _attempt(run: Run) -> None:
         prepare_powers(run, h)
     if clock.has_direct_term:
         add_direct_term(run)
-    factor(run, h)
+    factor(work, h)
     if len(run.watching.thresholds) and not weigh_thresholds(run):
         clock.trial = 0.0
         pause_at(run, clock.origin + clock.offset, False)
