@@ -5,14 +5,12 @@ docs/work_precision.png.
 """
 
 import functools
-import re
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import peers
-import startup
 from timing import duration, error, output_and_megabytes, report, seconds
 
 import fracdsl
@@ -102,31 +100,6 @@ def other_models():
         report(f"{name}, against tb_fast_slow", f"{duration(own)} {facts} = {own / tb:.1f}")
 
 
-def vector_instructions():
-    """Compile the loops over modes by themselves, and count their packed multiply-adds."""
-    from fracdsl.solver.intrinsics import by_reference
-    from fracdsl.solver.machine_code import Entry
-    from fracdsl.solver.radau import memory, state
-
-    def mode_sums(own, h):
-        memory._sum_modes(by_reference(own), 0, h, h, own.bases[0])
-
-    def mode_update(own, h):
-        memory._advance_modes(own.averages[0], by_reference(own), 0, h, h, own.bases[0])
-
-    work = state.new_workspace(fracdsl.solve(TB)._trajectory.problem, 1, 16)
-    for function in (mode_sums, mode_update):
-        (assembly,) = Entry(function).dispatcher(work.memory, 1.0).inspect_asm().values()
-        packed = re.findall(r"vfn?m(?:add|sub)\d+pd.*%([yz]mm)|fml[as]\s+(v)\d+\.2d", assembly)
-        widths = "/".join(sorted({"".join(kind) for kind in packed}))
-        report(
-            f"Packed multiply-adds in {function.__name__}",
-            f"{len(packed)} on {widths}",
-            "some",
-            bool(packed),
-        )
-
-
 def work_precision():
     def point(run, order=0.9):
         return seconds(run, budget=0.2), error(run(), exact(order))
@@ -157,9 +130,8 @@ def work_precision():
 
 
 def main():
-    for benchmark in (against_road_runner, against_pycaputo, long_pece, other_models, startup.main):
+    for benchmark in (against_road_runner, against_pycaputo, long_pece, other_models):
         benchmark()
-    vector_instructions()
     work_precision()
 
 

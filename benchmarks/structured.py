@@ -79,12 +79,8 @@ def against_road_runner(folder):
     peer_error = error(peer(), fracdsl.solve(model, {"a": 1}, times=times, rtol=1e-12).y)
     times = f"{duration(ours)} ({own_error:.0e}) / {duration(theirs)} ({peer_error:.0e})"
     result = f"{times} = {ours / theirs:.2f}"
-    report(
-        "SEIRD, 16 groups, against libRoadRunner at order 1",
-        result,
-        "at most 5",
-        ours <= 5 * theirs,
-    )
+    measure = "SEIRD, 16 groups, against libRoadRunner at order 1"
+    report(measure, result, "at most 0.5", ours <= 0.5 * theirs)
 
 
 def first_run(path):

@@ -1,5 +1,7 @@
 """Which states each output depends on, so that the chain rule visits only their columns."""
 
+from typing import NamedTuple
+
 from sympy import Expr
 
 from fracdsl.codegen.layout import Layout
@@ -13,6 +15,13 @@ _MOST_COLUMNS = 24
 _LEAST_SAVING = 4
 
 
+class _Subscript(NamedTuple):
+    """An index variable plus a whole number."""
+
+    variable: Expr
+    shift: int
+
+
 class Sparsity:
     """The support of an output is the states that it depends on, itself or through other outputs.
 
@@ -22,8 +31,8 @@ class Sparsity:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._most = min(_MOST_COLUMNS, layout.columns // _LEAST_SAVING)
-        # By name: the indices of the defining clause, and the support in terms of those.
-        self._known: dict[str, tuple[tuple[Expr, ...], list[Expr]]] = {}
+        # By name: the subscripts of the defining clause, and the support in terms of its indices.
+        self._known: dict[str, tuple[list[_Subscript], list[Expr]]] = {}
         for clause in layout.model.definitions:  # in an order of evaluation
             if name_of(clause.target) in layout.rows:
                 self._learn(clause)
@@ -32,22 +41,24 @@ class Sparsity:
         """References to the states, for a reference to an output. None if they are not known."""
         if name_of(output) not in self._known:
             return None
-        indices, states = self._known[name_of(output)]
-        subscripts = dict(zip(indices, output.args[1:], strict=True))
-        return [nodes.substitute(state, subscripts) for state in states] if indices else states
+        subscripts, states = self._known[name_of(output)]
+        if not subscripts:
+            return states
+        pairs = zip(subscripts, output.args[1:], strict=True)
+        values = {own.variable: nodes.add([used, nodes.number(-own.shift)]) for own, used in pairs}
+        return [_substituted(state, values) for state in states]
 
     def _learn(self, clause: Clause) -> None:
         name = name_of(clause.target)
-        indices = clause.target.args[1:]
-        is_whole_family = len(set(indices)) == len(indices) and all(
-            type(index) is nodes.Index for index in indices
-        )
-        is_only_clause = len(self._layout.model.definitions_by_name[name]) == 1
-        if not (is_whole_family and is_only_clause) or type(clause.expression) is nodes.Sum:
+        subscripts = [own for own in map(_as_subscript, clause.target.args[1:]) if own]
+        are_plain = len({own.variable for own in subscripts}) == len(clause.target.args[1:])
+        elements = domains.count(domains.points(clause.domain))
+        is_whole_family = elements == self._layout.model.variables[name].size
+        if not (are_plain and is_whole_family) or type(clause.expression) is nodes.Sum:
             return
         states = self._states_in(clause)
         if states and len(states) <= self._most and _are_apart(states):
-            self._known[name] = (indices, states)
+            self._known[name] = (subscripts, states)
 
     def _states_in(self, clause: Clause) -> list[Expr] | None:
         layout = self._layout
@@ -65,6 +76,17 @@ class Sparsity:
                 return None
             states |= dict.fromkeys(found)
         return list(states)
+
+
+def _as_subscript(position: Expr) -> _Subscript | None:
+    form = domains.affine(position) or {}
+    shift = form.pop(nodes.ONE, 0)
+    return _Subscript(next(iter(form)), shift) if list(form.values()) == [1] else None
+
+
+def _substituted(state: Expr, values: dict[Expr, Expr]) -> Expr:
+    positions = [domains.tidy_position(nodes.substitute(own, values)) for own in state.args[1:]]
+    return nodes.reference(name_of(state), positions)
 
 
 def _are_apart(states: list[Expr]) -> bool:

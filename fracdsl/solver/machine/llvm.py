@@ -41,7 +41,7 @@ def processor() -> tuple[str, str, str]:
     return binding.get_process_triple(), name or binding.get_host_cpu_name(), features
 
 
-def optimised(module: binding.ModuleRef, exports: Collection[str], level: int) -> binding.ModuleRef:
+def optimise(module: binding.ModuleRef, exports: Collection[str], level: int) -> None:
     """Optimise a module in place, and hide all its definitions but the `exports`."""
     machine = _shared_machine(level)
     module.triple = machine.triple
@@ -55,22 +55,15 @@ def optimised(module: binding.ModuleRef, exports: Collection[str], level: int) -
         options.loop_vectorization = level > 1
         builder = binding.create_pass_builder(machine, options)
         builder.getModulePassManager().run(module, builder)
-    return module
 
 
 def object_code(module: binding.ModuleRef, exports: tuple[str, ...], effort: Effort) -> ObjectCode:
     with lock:
-        optimised(module, exports, effort.on_ir)
+        optimise(module, exports, effort.on_ir)
         declared = [function.name for function in module.functions if function.is_declaration]
         imports = tuple(name for name in declared if not name.startswith("llvm."))
         data = _shared_machine(effort.on_machine_code).emit_object(module)
     return ObjectCode(data, exports, imports)
-
-
-def assembly(module: binding.ModuleRef, exports: tuple[str, ...], effort: Effort) -> str:
-    with lock:
-        optimised(module, exports, effort.on_ir)
-        return str(_shared_machine(effort.on_machine_code).emit_assembly(module))
 
 
 def load(code: ObjectCode) -> tuple[int, ...]:

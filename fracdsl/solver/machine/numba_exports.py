@@ -33,21 +33,14 @@ _FROM_THE_C_LIBRARY = {"numba_gamma": "tgamma"}
 
 
 def build_c_function(function: Callable[..., None], kinds: tuple[Kind, ...], symbol: str) -> Built:
-    return _built(c_function(function, kinds, symbol), (symbol,))
-
-
-@global_compiler_lock
-def c_function(
-    function: Callable[..., None], kinds: tuple[Kind, ...], symbol: str
-) -> binding.ModuleRef:
-    """IR in which `symbol` is a C function, before it is optimised."""
-    module = cpu_target.target_context.create_module(symbol)
-    callee = _compile(function, kinds)
-    parameters = [_ir_type(kind) for kind in callee.signature.args]
-    builder = _new_function(module, symbol, ir.VoidType(), parameters)
-    _call(builder, callee, builder.function.args)
-    builder.ret_void()
-    return _with_callee(module, callee)
+    with global_compiler_lock:
+        module = cpu_target.target_context.create_module(symbol)
+        callee = _compile(function, kinds)
+        parameters = [_ir_type(kind) for kind in callee.signature.args]
+        builder = _new_function(module, symbol, ir.VoidType(), parameters)
+        _call(builder, callee, builder.function.args)
+        builder.ret_void()
+        return _built(_with_callee(module, callee), (symbol,))
 
 
 def build_entry(function: Callable[..., Any], kinds: tuple[Kind, ...], symbol: str) -> Built:
