@@ -11,5 +11,5 @@ Read in this order:
   the parts of those that need no particular integrator, and `methods` puts them together.
 - `solving`, `solution`, `failures`, `ill_posed`, `warnings`, `notices`: what a user gets.
 - `self_check`, `comparison`: confirming that by a second solve.
-- `jit`, `intrinsics`, `machine/`: how all this is compiled.
+- `jit`, `intrinsics`, `lanes`, `machine/`: how all this is compiled.
 """

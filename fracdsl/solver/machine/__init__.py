@@ -6,7 +6,8 @@ the files named `numba_*` import numba, and only on a machine's first solve.
 
 - `entries`: what the solver uses. `kinds` describes the arguments.
 - `code_cache`, `llvm`: from IR to an address, by way of the cache.
-- `numba_functions`, `numba_intrinsics`, `numba_types`: from Python to IR.
+- `numba_functions`, `numba_pipeline`: from Python to IR, with the types and operations that
+  `numba_types`, `numba_arrays`, `numba_intrinsics` and `numba_lanes` add.
 - `numba_exports`, `numba_unboxing`: the functions by which C and Python call that.
 - `compatibility`: what happens if numba's private parts change.
 """

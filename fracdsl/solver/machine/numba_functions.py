@@ -29,8 +29,9 @@ def teach_numba() -> None:
     if config.DISABLE_JIT:
         raise FracError("the solver runs only as compiled code. Unset NUMBA_DISABLE_JIT.")
     while jit.untaught:
-        function, style = jit.untaught.pop()
+        function, style = jit.untaught[0]
         _teach(function, functools.partial(_call_of, function, style))
+        del jit.untaught[0]  # only now, so that Ctrl-C loses none
     cpu_target.target_context.refresh()
 
 

@@ -8,7 +8,8 @@ One attempt at a step, as `stepping` runs it:
 
 1. `memory` eliminates the modes, which leaves stage equations of the model's own size, and
    `direct` adds the operator's direct term to them.
-2. `linear` factors Newton's matrices, in full or only their diagonals as `coupling` chooses.
+2. `linear` factors Newton's matrices, in the order that `pattern` has planned, or only their
+   diagonals if `coupling` so chooses.
 3. `newton` solves for the stages, and `domain` keeps its trial points where f is defined.
 4. `accuracy` estimates the error, against the tolerances that `scales` keeps.
 5. `probes` looks between the nodes for narrow features: beside stops, and where `crossings` says.
