@@ -9,12 +9,14 @@ end.
 """
 
 import gc
+import importlib
 import inspect
 import sys
 import threading
 import time
 from collections.abc import Callable
-from types import FrameType
+from contextvars import ContextVar
+from types import FrameType, ModuleType
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -32,6 +34,9 @@ _FEW_CALLS = 100 * _CALLS_BETWEEN_CHECKS
 _INTERRUPTIBLE_PACKAGES = ("sympy.", "mpmath.", "fracdsl.")
 # Python ignores an exception in a finaliser, and half an import would stay broken.
 _UNINTERRUPTIBLE_FUNCTIONS = ("__del__", "_find_and_load")
+
+# The meters that are running in this thread. One attempt may start another.
+_running: ContextVar[tuple["Meter", ...]] = ContextVar("running meters", default=())
 
 
 class OutOfTime(BaseException):
@@ -65,6 +70,7 @@ class Meter:
         ended = threading.Event()
         self._is_running = True
         gc.callbacks.append(self._on_collection)
+        outer_meters = _running.set((*_running.get(), self))
         try:
             threading.Thread(target=self._watch, args=[ended], daemon=True).start()
             sys.settrace(self._call_counter())
@@ -72,14 +78,20 @@ class Meter:
         finally:
             self._is_running = False
             sys.settrace(outer_tracer)
+            _running.reset(outer_meters)
             gc.callbacks.remove(self._on_collection)
             ended.set()
 
     def used(self) -> float:
         """The nominal seconds so far."""
+        return max(self._calls / _CALLS_A_SECOND, self.cpu_seconds() / _CPU_ALLOWANCE)
+
+    def cpu_seconds(self) -> float:
         now = time.thread_time() if self._collection_start is None else self._collection_start
-        cpu_seconds = now - self._start
-        return max(self._calls / _CALLS_A_SECOND, cpu_seconds / _CPU_ALLOWANCE)
+        return now - self._start
+
+    def turn_clock_back_to(self, cpu_seconds: float) -> None:
+        self._start = time.thread_time() - cpu_seconds
 
     def resume(self) -> None:
         """Trace again, if the work has outlived an interruption."""
@@ -136,6 +148,25 @@ class Meter:
             return
         if self.used() > self._seconds and _can_interrupt(frame):
             raise OutOfTime(self)
+
+
+def import_unmetered(name: str) -> ModuleType:
+    """Import a slow library that few models need, at no cost to any work that is being metered.
+
+    Otherwise a result could depend on what the process happened to have imported before.
+    """
+    meters = _running.get()
+    if not meters:
+        return importlib.import_module(name)
+    tracer = sys.gettrace()
+    sys.settrace(None)
+    seconds_before = [meter.cpu_seconds() for meter in meters]
+    try:
+        return importlib.import_module(name)
+    finally:
+        for meter, seconds in zip(meters, seconds_before, strict=True):
+            meter.turn_clock_back_to(seconds)
+        sys.settrace(tracer)
 
 
 def _can_interrupt(frame: FrameType) -> bool:

@@ -5,6 +5,7 @@ complex step, f'(x) = Im f(x + ih)/h (Squire and Trapp 1998). NumPy orders compl
 real and then their imaginary parts, so at a kink the step picks the side that it points to.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -13,9 +14,9 @@ from typing import NamedTuple, TypeAlias
 import mpmath
 import numpy as np
 import sympy
-from scipy import special
 
 from fracdsl.analysis.core.finite_forms import Exprel, Softplus
+from fracdsl.analysis.core.meter import import_unmetered
 from fracdsl.arrays import Numbers
 from fracdsl.model import Input
 from fracdsl.symbolic import nodes
@@ -70,11 +71,16 @@ def lookup(table: Input) -> Operation:
     return _piecewise_constant(interpolated if table.kind == "interpolate" else held)
 
 
+def _special(name: str, *arguments: Value) -> Value:
+    """The value of a function of `scipy.special`."""
+    value: Value = getattr(import_unmetered("scipy.special"), name)(*arguments)
+    return value
+
+
 def _complex_value(function: BuiltIn) -> Callable[..., Value]:
     """The function, continued to arguments that carry a complex step."""
     if function.scipy:
-        continued: Callable[..., Value] = getattr(special, function.scipy)
-        return continued
+        return functools.partial(_special, function.scipy)
     if function.continuity is Continuity.SMOOTH or function.picks_an_argument:
         return function.value
 
@@ -93,8 +99,7 @@ def _complex_value(function: BuiltIn) -> Callable[..., Value]:
 
 def _call_in_derivative(name: str, arguments: Sequence[Value]) -> Value:
     if name == "digamma":
-        digamma: Value = special.digamma(*arguments)
-        return digamma
+        return _special("digamma", *arguments)
     if name == "sign":  # the slope of abs; at 0 it is 1, as states are seldom negative
         return np.where(arguments[0] < 0, -1.0, 1.0)
     return _complex_value(FUNCTIONS[name])(*arguments)
@@ -157,17 +162,18 @@ def _of_function(function: BuiltIn) -> Operation:
 
 def _softplus(u: Value) -> Value:
     is_positive = np.greater(np.real(u), 0)
-    value: Value = np.where(is_positive, u, 0) + special.log1p(np.exp(np.where(is_positive, -u, u)))
+    tail = np.exp(np.where(is_positive, -u, u))
+    value: Value = np.where(is_positive, u, 0) + _special("log1p", tail)
     return value
 
 
 def _softplus_partials(result: Value, u: Value) -> tuple[Value]:
-    return (-special.expm1(-result),)
+    return (-_special("expm1", -result),)
 
 
 def _exprel(u: Value) -> Value:
     is_small = np.abs(u) < _EXPREL_SERIES_RANGE
-    return np.where(is_small, _EXPREL_SERIES(u), special.expm1(u) / u)
+    return np.where(is_small, _EXPREL_SERIES(u), _special("expm1", u) / u)
 
 
 def _exprel_partials(result: Value, u: Value) -> tuple[Value]:

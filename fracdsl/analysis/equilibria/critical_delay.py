@@ -9,8 +9,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import brentq
 
+from fracdsl.analysis.core.meter import import_unmetered
 from fracdsl.analysis.equilibria.delayed_jacobian import DelayedJacobian
 from fracdsl.analysis.equilibria.quasi_polynomial import (
     Discs,
@@ -61,6 +61,7 @@ def crossing_lags(
     lags = []
     for step, rank in np.argwhere(passes):
         ends = grid[step : step + 2]
+        brentq = import_unmetered("scipy.optimize").brentq
         root = brentq(lambda x, rank: abs(eigenvalue(x, rank)) - 1, *ends, (rank,), xtol=1e-14)
         phase = np.angle(-eigenvalue(root, rank)) % (2 * math.pi)
         lags.append(float(phase * np.exp(-root)))

@@ -10,12 +10,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
 from sympy import Expr
 
 from fracdsl.analysis.algebra.formulas import is_writable
 from fracdsl.analysis.core.intervals import Range
 from fracdsl.analysis.core.limits import MOST_STATES_WRITTEN
+from fracdsl.analysis.core.meter import import_unmetered
 from fracdsl.analysis.instance import Instance
 from fracdsl.analysis.region.comparison import Comparison, Proof
 from fracdsl.analysis.region.history import history_ranges
@@ -118,6 +118,7 @@ def _weighted_proof(instance: Instance, states: list[int], laws: Floats) -> Proo
     if not len(laws):
         return None
     least_weights = np.isin(instance.present_states, states).astype(float)
+    linprog = import_unmetered("scipy.optimize").linprog
     found = linprog(laws.sum(axis=1), A_ub=-laws.T, b_ub=-least_weights, bounds=(None, None))
     if not found.success:
         return None

@@ -6,18 +6,21 @@ integrator is SciPy's BDF, whose steps grow without limit as the solution slows 
 """
 
 import warnings
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.integrate import BDF
 from scipy.linalg import LinAlgWarning
 
+from fracdsl.analysis.core.meter import import_unmetered
 from fracdsl.analysis.core.system import scale_of
 from fracdsl.analysis.steady_states.continua import has_regular_jacobian
 from fracdsl.analysis.steady_states.equations import SteadyEquations
 from fracdsl.analysis.steady_states.errors import NoLimitError, UnboundedError, check_finite_rates
 from fracdsl.analysis.steady_states.newton import polish, with_exact_zeros
 from fracdsl.arrays import Floats
+
+if TYPE_CHECKING:
+    from scipy.integrate import BDF
 
 _COARSE_TOLERANCE = 1e-6  # enough to tell which isolated steady state attracts the solution
 _FINE_TOLERANCE = 1e-11  # in a continuum, Newton's method cannot mend an error of the path
@@ -111,7 +114,7 @@ def _integrate(steady: SteadyEquations, start: Floats, tolerance: float) -> _Tra
     def jacobian(t: float, values: Floats) -> Floats:
         return np.nan_to_num(steady.jacobian(whole_state(values)), posinf=0)
 
-    solver = BDF(
+    solver = import_unmetered("scipy.integrate").BDF(
         rates, 0, initial, _END_OF_TIME, rtol=tolerance, atol=absolute_tolerance, jac=jacobian
     )
     states = [start]
@@ -134,7 +137,7 @@ def _integrate(steady: SteadyEquations, start: Floats, tolerance: float) -> _Tra
     return _Trajectory(states[-1], late_mean, peaks, has_settled, absolute_tolerance)
 
 
-def _take_step(solver: BDF) -> None:
+def _take_step(solver: "BDF") -> None:
     """One step. At a singular matrix SciPy warns and takes a shorter one, but refuses a NaN."""
     try:
         with warnings.catch_warnings(action="ignore", category=LinAlgWarning):

@@ -15,13 +15,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import quad
 from sympy import Expr
 
 from fracdsl.analysis.core.cancellation import echelon
 from fracdsl.analysis.core.delayed_system import DelayedSystem
 from fracdsl.analysis.core.equations import Equations
 from fracdsl.analysis.core.limits import MOST_STATES
+from fracdsl.analysis.core.meter import import_unmetered
 from fracdsl.analysis.instance import Instance
 from fracdsl.arrays import Floats
 from fracdsl.derivatives import Form
@@ -197,7 +197,7 @@ class Transit:
         length = equations.value_of(lag, constants)
         if math.isnan(length):
             return math.nan
-        integral, error, *_ = quad(
+        integral, error, *_ = import_unmetered("scipy.integrate").quad(
             integrand,
             end - length,
             end,

@@ -10,6 +10,7 @@ import fracdsl
 from fracdsl.analysis import instance, reproduction_function
 from fracdsl.analysis.algebra.shortening import Writer
 from fracdsl.analysis.core.budget import Budget
+from fracdsl.analysis.core.meter import import_unmetered
 from tests.analysis.r0.textbook import CASES, analysed, of_kind
 
 a, b, c, x, y = sympy.symbols("a b c x y")
@@ -33,6 +34,30 @@ def cpu_clock(monkeypatch):
     spent = []
     monkeypatch.setattr(time, "thread_time", lambda: sum(spent))
     return spent
+
+
+def test_a_late_import_costs_no_attempt_anything(tmp_path, monkeypatch):
+    (tmp_path / "slow_library.py").write_text("for _ in range(50_000): (lambda: 0)()")
+    monkeypatch.syspath_prepend(tmp_path)
+    # By this clock the import takes 100 seconds, and nothing else takes any time.
+    monkeypatch.setattr(time, "thread_time", lambda: 100.0 * ("slow_library" in sys.modules))
+    budget = Budget(0.02)
+
+    def inner():
+        import_unmetered("slow_library")
+        return sympy.expand((a + b) ** 2)
+
+    def import_and_work_on():
+        import_unmetered("slow_library")
+        return [x + number for number in range(10_000)]
+
+    try:
+        square = budget.attempt("outer", lambda: budget.attempt("inner", inner))
+        assert square == a**2 + 2 * a * b + b**2
+        assert budget.attempt("many sums", import_and_work_on) is None
+    finally:
+        del sys.modules["slow_library"]
+    assert budget.cut_short == ["many sums"]
 
 
 def test_a_late_interruption_leaves_the_other_shares_whole(cpu_clock):
