@@ -14,7 +14,7 @@ from fracdsl.presentation.wording.sweep import (
     index_kinds,
     summary_parts,
 )
-from fracdsl.studies.sweeping.indices import UndefinedError
+from fracdsl.studies.sweeping.indices import PRCC_COLUMNS, UndefinedError
 from fracdsl.studies.sweeping.outcomes import STATISTICS_HEADER, Outcomes
 from fracdsl.studies.sweeping.storage import FAILED, WARNED
 
@@ -90,8 +90,8 @@ def _indices_by_input(outcomes: Outcomes, measure: str, kind: IndexKind) -> dict
     if kind == "sobol":
         columns = outcomes.sobol_indices(measure)._asdict()
     else:
-        columns = outcomes.correlations(measure)._asdict()
-        del columns["explained"]  # one number for all inputs
+        correlations = outcomes.correlations(measure)
+        columns = {name: getattr(correlations, name) for name in PRCC_COLUMNS}
     records = {}
     for i, name in enumerate(outcomes.inputs):
         records[name] = _record({key: float(column[i]) for key, column in columns.items()})

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fracdsl.names import counted
-from fracdsl.studies.sweeping.indices import UndefinedError
+from fracdsl.studies.sweeping.indices import Correlations, UndefinedError
 from fracdsl.studies.sweeping.outcomes import STATISTICS_HEADER, Outcomes
 from fracdsl.studies.sweeping.storage import FAILED, PENDING, WARNED
 
@@ -128,7 +128,7 @@ def _prcc_parts(outcomes: Outcomes, measure: str) -> list[str | Table]:
         row: list[Cell] = [outcomes.inputs[i], SensitivityIndex(correlations.prcc[i])]
         if has_sampling_error:
             row.append(_interval(correlations.low[i], correlations.high[i]))
-            row.append(_p_value(correlations.p_value[i]))
+            row.append(_p_value(correlations, i))
         rows.append(row)
 
     parts: list[str | Table] = [Table(header, rows)]
@@ -165,7 +165,10 @@ def _interval(low: float, high: float) -> str:
     return f"{low:z.{INDEX_DECIMALS}f} to {high:z.{INDEX_DECIMALS}f}"
 
 
-def _p_value(value: float) -> str:
+def _p_value(correlations: Correlations, position: int) -> str:
+    value = correlations.p_value_bound[position]
+    if value >= _SMALLEST_P_SHOWN:  # only then do the digits matter, which take SciPy's import
+        value = correlations.p_value[position]
     if math.isnan(value):
         return ""
     return f"<{_SMALLEST_P_SHOWN}" if value < _SMALLEST_P_SHOWN else f"{value:.3f}"

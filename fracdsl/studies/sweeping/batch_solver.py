@@ -29,7 +29,7 @@ from fracdsl.studies.sweeping.storage import FAILED, WARNED, Batch, LargestJump,
 from fracdsl.studies.sweeping.targets import Bindings
 
 # A chunk is the runs of one call of the loop. A longer one spreads the cost of the call, but the
-# loop stops after a fixed amount of work, and what was prepared for the later runs is then wasted.
+# loop stops after a fixed amount of work, and the later runs must then wait for the next chunk.
 _SHORTEST_CHUNK = 16
 _LONGEST_CHUNK = 512
 _MOST_CHUNK_FLOATS = 1_000_000  # in a chunk's tables and constants: 8 MB for each thread
@@ -137,6 +137,8 @@ class BatchSolver:
         self._longest_chunk = max(1, min(_LONGEST_CHUNK, _MOST_CHUNK_FLOATS // floats_per_run))
         self._chunk_length = 1  # the first run is solved singly, to get a template
         self._loop: Loop | None = None
+        # Of the runs that come next. Deriving them holds the GIL, so it is done only once for each.
+        self._constants_ahead = np.empty((0, len(self._runner.settings.values)))
         self._may_loop = len(module.STATES) <= compiled_loop.MOST_STATES
         # The loop makes no jumps, and changes no number of a derivative but its order.
         self._may_loop &= self._runner._adapter.derivatives.are_plain
@@ -170,6 +172,7 @@ class BatchSolver:
             if note:
                 batch.notes[start + i] = note
 
+        self._constants_ahead = self._constants_ahead[done:]
         self._chunk_length = min(max(2 * done, _SHORTEST_CHUNK), self._longest_chunk)
         return Results(*(array[:done] for array in results))
 
@@ -182,7 +185,7 @@ class BatchSolver:
         """Fill in `results` by the loop, and return which of the runs it reached are solved."""
         module = self._module
         states = len(module.STATES)
-        constants = self._bindings.constants_at(module, points)
+        constants = self._constants_at(points)
         initial = constants[:, module._INITIAL : module._INITIAL + states]
         orders = constants[:, module._ORDERS : module._ORDERS + states]
         is_plain = loop.suits(initial, orders)
@@ -202,6 +205,13 @@ class BatchSolver:
         if not self._may_loop:
             self._loop = None
         return is_solved
+
+    def _constants_at(self, points: Floats) -> Floats:
+        """The constants of the runs that come next, which are at these points."""
+        known = self._constants_ahead
+        new = self._bindings.constants_at(self._module, points[len(known) :])
+        self._constants_ahead = np.concatenate([known, new])
+        return self._constants_ahead[: len(points)]
 
     def _has_the_stops_of(self, loop: Loop, constants: Floats) -> bool:
         """Whether a run's conditions on t switch at the same times as in the loop's template."""

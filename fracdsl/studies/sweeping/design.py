@@ -90,10 +90,8 @@ class Design:
 
     def _hypercube_columns(self) -> Iterator[Floats]:
         """The columns of a Latin hypercube in the unit cube. They are independent of each other."""
-        from scipy.stats import qmc
-
         for generator in np.random.default_rng(self.seed).spawn(len(self.sampled)):
-            yield qmc.LatinHypercube(1, rng=generator).random(self.samples)[:, 0]
+            yield _hypercube_column(generator, self.samples)
 
     def _saltelli_columns(self) -> Iterator[Floats]:
         """The columns of Saltelli's design in the unit cube."""
@@ -107,6 +105,14 @@ class Design:
             by_sample[:, RUN_B] = matrix_b[:, i]
             by_sample[:, FIRST_RUN_AB + i] = matrix_b[:, i]
             yield by_sample.ravel()
+
+
+def _hypercube_column(generator: np.random.Generator, samples: int) -> Floats:
+    """SciPy's `qmc.LatinHypercube` in one dimension, bit for bit, without its slow import."""
+    (own_generator,) = generator.spawn(1)
+    offsets = own_generator.uniform(size=samples)
+    strata = own_generator.permutation(samples) + 1
+    return (strata - offsets) / samples
 
 
 def plan_design(factors: Sequence[Factor], n: int | None, seed: int | None, sobol: bool) -> Design:

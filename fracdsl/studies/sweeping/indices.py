@@ -26,7 +26,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from fracdsl.arrays import Floats
 from fracdsl.studies.sweeping.design import FIRST_RUN_AB, RUN_A, RUN_B
@@ -52,8 +51,29 @@ class Correlations(NamedTuple):
     prcc: Floats
     low: Floats
     high: Floats
-    p_value: Floats
+    degrees_of_freedom: int
     explained: float  # R². If it is low, the measure is far from monotonic in the inputs.
+
+    @property
+    def p_value(self) -> Floats:
+        """Both tails of Student's t, as an incomplete beta function, which is safe at PRCC = ±1."""
+        from scipy import special  # not at the top: many sweeps need no SciPy
+
+        p_value: Floats = special.betainc(self.degrees_of_freedom / 2, 0.5, 1 - self.prcc**2)
+        return p_value
+
+    @property
+    def p_value_bound(self) -> Floats:
+        """At least `p_value`, and found without SciPy.
+
+        By chance alone a PRCC is one coordinate of a random unit vector in d + 1 dimensions, and
+        the cap beyond r has at most exp(-(d + 1) r²/2) of the sphere.
+        """
+        return 2 * np.exp(-(self.degrees_of_freedom + 1) * self.prcc**2 / 2)
+
+
+# The attributes of `Correlations` that have a number for each input.
+PRCC_COLUMNS = ("prcc", "low", "high", "p_value")
 
 
 class SobolIndices(NamedTuple):
@@ -116,9 +136,7 @@ class RankedInputs:
         margin = _NORMAL_QUANTILE / math.sqrt(degrees_of_freedom - 1)
         low = np.tanh(np.arctanh(prcc) - margin)
         high = np.tanh(np.arctanh(prcc) + margin)
-        # Both tails of Student's t, as an incomplete beta function, which is safe at PRCC = ±1.
-        p_value = special.betainc(degrees_of_freedom / 2, 0.5, 1 - prcc**2)
-        return Correlations(prcc, low, high, p_value, explained)
+        return Correlations(prcc, low, high, degrees_of_freedom, explained)
 
 
 def _unit_ranks(values: Floats) -> Floats:

@@ -12,7 +12,12 @@ from fracdsl.arrays import Floats
 from fracdsl.errors import FracError, UsageError, warn
 from fracdsl.names import did_you_mean, listing, option_name
 from fracdsl.studies.sweeping.bands import QUANTILE_NAMES, trajectory_bands
-from fracdsl.studies.sweeping.indices import Correlations, SobolIndices, UndefinedError
+from fracdsl.studies.sweeping.indices import (
+    PRCC_COLUMNS,
+    Correlations,
+    SobolIndices,
+    UndefinedError,
+)
 from fracdsl.studies.sweeping.measures import MOST_LISTED_NAMES
 from fracdsl.studies.sweeping.outcomes import STATISTICS_HEADER, Outcomes
 from fracdsl.studies.sweeping.storage import FAILED, PENDING, STATUS_WORDS
@@ -22,8 +27,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 Names = str | Sequence[str] | None
-
-_PRCC_COLUMNS = ("prcc", "low", "high", "p_value")
 
 
 class Sweep:
@@ -72,7 +75,7 @@ class Sweep:
 
     def prcc(self, measure: Names = None) -> DataFrame:
         """Partial rank correlations with 95% intervals and p-values, by measure and input."""
-        return self._index_table(measure, self._outcomes.correlations, _PRCC_COLUMNS)
+        return self._index_table(measure, self._outcomes.correlations, PRCC_COLUMNS)
 
     def sobol(self, measure: Names = None) -> DataFrame:
         """First-order and total Sobol indices with 95% intervals, by measure and input."""

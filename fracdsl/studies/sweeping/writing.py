@@ -14,10 +14,11 @@ from typing import TextIO, TypeGuard
 
 import numpy as np
 
+from fracdsl.arrays import Floats
 from fracdsl.errors import FracError, UsageError
 from fracdsl.files import TABLE_SUFFIXES, check_parent, separator_for
 from fracdsl.studies.sweeping.factors import DerivativeFactor, Factor
-from fracdsl.studies.sweeping.storage import PENDING, STATUS_WORDS, Runs
+from fracdsl.studies.sweeping.storage import OK, PENDING, STATUS_WORDS, Runs
 
 Output = str | os.PathLike[str] | TextIO
 
@@ -165,7 +166,7 @@ class RowWriter:
         return len(is_finished) - int(is_finished[::-1].argmax())
 
     def _write_until(self, stop: int) -> None:
-        text = self._as_csv(self._finished_rows(self._next_run, stop))
+        text = self._rows_text(self._next_run, stop)
         if self._next_run == 0:
             text = self._as_csv([self._header]) + text
         self._is_writing = True
@@ -175,9 +176,27 @@ class RowWriter:
         self._next_run = stop
         self._is_writing = False
 
-    def _finished_rows(self, start: int, stop: int) -> Iterator[Sequence[object]]:
+    def _rows_text(self, start: int, stop: int) -> str:
         runs = self._runs
         numbers = runs.columns.block(runs.all_columns, start, stop)
+        has_names = any(isinstance(factor, DerivativeFactor) for factor in self._factors)
+        if has_names or (runs.status[start:stop] != OK).any() or np.isnan(numbers).any():
+            return self._as_csv(self._finished_rows(numbers, start, stop))
+        return self._plain_rows_text(numbers, start)
+
+    def _plain_rows_text(self, numbers: Floats, start: int) -> str:
+        """Rows of runs that are all OK, which need no quotes.
+
+        The workers wait for the GIL meanwhile, and this takes half the time of `csv`.
+        """
+        cells = ["%d", *["%r"] * numbers.shape[1], STATUS_WORDS[OK], ""]
+        row_format = self._sink.separator.join(cells) + "\n"
+        run_numbers = start + 1 + np.arange(len(numbers))
+        values = np.column_stack([run_numbers, numbers]).ravel().tolist()
+        return (row_format * len(numbers)) % tuple(values)
+
+    def _finished_rows(self, numbers: Floats, start: int, stop: int) -> Iterator[Sequence[object]]:
+        runs = self._runs
         cells = numbers.astype(object)
         cells[np.isnan(numbers)] = ""
         for column, factor in enumerate(self._factors):

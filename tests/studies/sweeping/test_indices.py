@@ -10,7 +10,7 @@ from scipy import stats
 
 import fracdsl
 from fracdsl import FracError, FracWarning
-from fracdsl.studies.sweeping.indices import RankedInputs, UndefinedError
+from fracdsl.studies.sweeping.indices import Correlations, RankedInputs, UndefinedError
 
 # Each function is an initial value that stays as it is, so the solver adds no error.
 FUNCTIONS = """
@@ -134,11 +134,18 @@ def test_prcc_matches_its_definition(count, runs, decimals, seed):
     assert found.p_value == pytest.approx(2 * stats.t.sf(np.abs(statistic), freedom), abs=1e-7)
 
 
+@pytest.mark.parametrize("degrees_of_freedom", [2, 3, 4, 10, 101, 30_000, 10**7])
+def test_the_bound_on_a_p_value_holds(degrees_of_freedom):
+    prcc = np.concatenate([np.linspace(-1, 1, 2001), np.geomspace(1e-6, 1, 2001)])
+    found = Correlations(prcc, prcc, prcc, degrees_of_freedom, explained=1.0)
+    assert (found.p_value <= found.p_value_bound).all()
+
+
 def test_prcc_of_one_input_is_spearmans_correlation():
     inputs, noise = np.random.default_rng(0).normal(size=(2, 50))
     found = RankedInputs([inputs], 1, 50).correlations(inputs + 3 * noise)
     expected = stats.pearsonr(stats.rankdata(inputs), stats.rankdata(inputs + 3 * noise))
-    assert np.ravel(found[:4]) == pytest.approx(
+    assert np.ravel([found.prcc, found.low, found.high, found.p_value]) == pytest.approx(
         [expected.statistic, *expected.confidence_interval(), expected.pvalue]
     )
 
