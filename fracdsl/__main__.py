@@ -1,6 +1,6 @@
 """`python -m fracdsl`."""
 
-from fracdsl.cli.app import main
+from fracdsl.cli.process import run_as_process
 
 if __name__ == "__main__":
-    main()
+    run_as_process()

@@ -13,6 +13,7 @@ import typer
 
 from fracdsl._version import __version__
 from fracdsl.cli.console import error_text, notice, show_warning
+from fracdsl.cli.plain_lines import QuickCommand
 from fracdsl.errors import FracError, FracWarning, UsageError
 
 # Each is a function in the module of its name, which imports what is slow only when it runs.
@@ -50,7 +51,11 @@ def _choose_encoding(stream: io.TextIOWrapper) -> None:
 
 
 def _application() -> typer.Typer:
+    # Declaring a command takes time, so all are declared only if none is named.
+    called = [name for name in _COMMANDS if name in sys.argv[1:2]]
     app = typer.Typer(
+        # After a command's name, --help is the command's. Ours would only cost Typer an import.
+        add_help_option=not called,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -58,11 +63,9 @@ def _application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback()(_options)
-    # Declaring a command takes time, so all are declared only if none is named.
-    called = [name for name in _COMMANDS if name in sys.argv[1:2]]
     for name in called or _COMMANDS:
         module = importlib.import_module(f"fracdsl.cli.{name}")
-        app.command(name)(_guarded(getattr(module, name)))
+        app.command(name, cls=QuickCommand)(_guarded(getattr(module, name)))
     return app
 
 
