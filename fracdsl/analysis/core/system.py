@@ -6,7 +6,7 @@ magnitudes is the scale against which the rate counts as 0.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -227,11 +227,8 @@ class System:
 
         The first four stay within half a power of ten of their centre, and the others within three.
         """
-        columns = np.arange(count)
-        centres = np.where(columns % 2, 1.0, scale_of(typical))
-        decades = np.where(columns < 4, 0.5, 3.0)
-        draws = np.random.default_rng(1).uniform(-1, 1, (self.size, count))
-        samples: Floats = centres * 10 ** (decades * draws)
+        centres = np.where(np.arange(count) % 2, 1.0, scale_of(typical))
+        samples: Floats = centres * _scatter(self.size, count)
         return samples
 
     @cached_property
@@ -265,6 +262,15 @@ class System:
         laws = np.zeros((len(rows), self.size))
         laws[:, among] = rows
         return laws
+
+
+@lru_cache(maxsize=8)
+def _scatter(size: int, count: int) -> Floats:
+    """The factors by which `System.samples` differ from their centres."""
+    decades = np.where(np.arange(count) < 4, 0.5, 3.0)
+    draws = np.random.default_rng(1).uniform(-1, 1, (size, count))
+    factors: Floats = 10 ** (decades * draws)
+    return factors
 
 
 def scale_of(states: Floats) -> float:

@@ -7,6 +7,7 @@ The generated module would not do. An analysis needs parts of rates, derivatives
 whole batches of points, and it should not wait for numba.
 """
 
+import cmath
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeVar
 
@@ -66,7 +67,8 @@ class Tape:
     def values(self, points: NDArray[Scalar]) -> NDArray[Scalar]:
         """The outputs at each point, with the shape (outputs, points)."""
         batches = _batches(points, _MOST_NUMBERS_AT_ONCE // max(self.size, 1))
-        return np.hstack([self._cells(batch)[self.output_cells] for batch in batches])
+        outputs = [_rows(self._cells(batch), self.output_cells) for batch in batches]
+        return np.concatenate(outputs, axis=1)
 
     def cells_at(self, point: Floats) -> Floats:
         """The inputs, the numbers and every intermediate value, at one point."""
@@ -123,7 +125,7 @@ class Tape:
         cells[: self.input_count] = points
         cells[self._number_cells] = self._numbers
         for operation, results, arguments in self.instructions:
-            cells[results] = operation.value(*cells[arguments])
+            cells[results] = operation.value(*_rows(cells, arguments))
             if keeps_tails and operation in _TAILS:
                 cells[results] = np.clip(cells[results], *_TAILS[operation])
         return cells
@@ -136,8 +138,12 @@ class Tape:
         for instruction in self.instructions:
             total: Value = 0.0
             for argument, partial in _partials(instruction, cells):
-                factor = partial if isinstance(partial, float) else partial[:, None, :]
-                total = total + _times(factor, tangents[argument])
+                term: Numbers = _rows(tangents, argument)
+                if not isinstance(partial, float):
+                    term = _times(partial[:, None, :], term)
+                elif partial != 1:
+                    term = _times(partial, term)
+                total = total + term
             tangents[instruction.results] = total
         of_outputs: Floats = tangents[self.output_cells]
         return of_outputs.transpose(0, 2, 1)
@@ -182,16 +188,21 @@ def _batches(points: NDArray[Scalar], size: int) -> list[NDArray[Scalar]]:
     return [points[:, start : start + size] for start in starts]
 
 
+def _rows(array: NDArray[Scalar], indices: Integers) -> NDArray[Scalar]:
+    """`array[indices]`, but faster for the small arrays of most tapes."""
+    return array.take(indices, axis=0)
+
+
 def _partials(instruction: Instruction, cells: Numbers) -> Iterator[tuple[Integers, Value]]:
     """The cells of each argument, with the derivatives of the results by them."""
     operation, results, arguments = instruction
-    partials = operation.partials(cells[results], *cells[arguments])
+    partials = operation.partials(_rows(cells, results), *_rows(cells, arguments))
     return zip(arguments, partials, strict=True)
 
 
 def _times(a: Value, b: Numbers) -> Numbers:
     """A product that is 0 if either factor is, so that NaN in a branch not taken does no harm."""
     product = a * b
-    if np.isfinite(product.sum()):
+    if cmath.isfinite(np.add.reduce(product, axis=None)):
         return product
     return np.where((a == 0) | (b == 0), 0, product)
