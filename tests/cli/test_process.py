@@ -6,7 +6,7 @@ import sys
 import pytest
 
 SCIPY_EXTRAS = {"scipy.integrate", "scipy.optimize", "scipy.special", "scipy.stats"}
-COMPILER = {"sympy", "lark", "jinja2"}
+COMPILER = {"sympy", "lark", "jinja2", "numba"}
 NEVER_NEEDED = {"pandas", "pydantic", "rich", "matplotlib.pyplot"}
 NUMPY_TOOLS = {"numpy.f2py.f2py2e", "numpy.testing._private.utils"}
 SWEEP = "sweep tb_fast_slow --measure peak(I) -o s.csv"

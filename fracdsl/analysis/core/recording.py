@@ -62,7 +62,8 @@ class Recorder:
         """The instructions by increasing depth, so that each follows those that it needs."""
         instructions = []
         for depth, operation in sorted(self._uses, key=lambda key: key[0]):
-            cells = np.array(self._uses[depth, operation]).T
+            # NumPy indexes faster by rows that are contiguous.
+            cells = np.ascontiguousarray(np.transpose(self._uses[depth, operation]))
             instructions.append(Instruction(operation, results=cells[0], arguments=cells[1:]))
         return instructions
 
