@@ -15,7 +15,7 @@ of this *initial layer* are *rough*: only as accurate as the times that matter n
 
 import math
 
-from fracdsl.solver.jit import jit, vectorised
+from fracdsl.solver.jit import jit, reordered
 from fracdsl.solver.radau.linear import solve_real
 from fracdsl.solver.radau.state import Run
 from fracdsl.solver.radau.tableau import (
@@ -71,7 +71,7 @@ def weigh_errors(run: Run, h: float) -> None:
         work.scales.weights[i] = weight
 
 
-@vectorised
+@reordered
 def estimate_error(run: Run) -> float:
     """The largest error of any state, in tolerances; inf if one is not finite.
 
@@ -89,12 +89,13 @@ def estimate_error(run: Run) -> float:
             rate_miss += (SYSTEMS_AT_START[j] * stages.rate_changes[i, j]).real
         response = memory.integral_responses[i, 0] if direct[i] != 0.0 else memory.responses[i, 0]
         errors[i] = response.real * rate_miss
-    solve_real(work.factors, errors)
+    solve_real(work, errors)
 
     between_nodes = _BETWEEN_NODES
     if work.clock.is_rough:
         between_nodes *= run.rtol / _ROUGHEST if work.clock.has_direct_term else 0.0
     worst = 0.0
+    worst_state = work.status.worst_state
     for i in range(len(errors)):
         # A stiff state can be right at every node, and still be wrong between them.
         state_miss = 0.0
@@ -110,7 +111,9 @@ def estimate_error(run: Run) -> float:
         error = max(error, overshoot)
 
         # max() drops NaN. Adding 0 × errors[i] brings it back, and NaN fails the comparison.
-        if not error + 0.0 * errors[i] <= worst:
-            worst = error if abs(errors[i]) < math.inf else math.inf
-            work.status.worst_state = i
+        is_worst = not error + 0.0 * errors[i] <= worst
+        error = error if abs(errors[i]) < math.inf else math.inf
+        worst = error if is_worst else worst
+        worst_state = i if is_worst else worst_state
+    work.status.worst_state = worst_state
     return worst
