@@ -9,6 +9,7 @@ import gc
 import importlib.util
 import os
 import sys
+import threading
 
 # Python's default is 700 or 2,000, at which the algebra spends a tenth of its time collecting.
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
@@ -29,7 +30,34 @@ def run_as_process() -> None:
 
     from fracdsl.cli.app import main
 
-    main()
+    try:
+        main()
+    except SystemExit as ending:
+        if not ending.code and _is_alone():
+            _exit_without_teardown()
+        raise
+
+
+def _is_alone() -> bool:
+    """Whether no thread, debugger or profiler expects the interpreter to live on."""
+    is_watched = sys.gettrace() or sys.getprofile() or sys.flags.inspect
+    is_hosted = any(tool in sys.modules for tool in ("cProfile", "coverage", "pdb"))
+    threads = [thread for thread in threading.enumerate() if not thread.daemon]
+    return len(threads) == 1 and not is_watched and not is_hosted
+
+
+def _exit_without_teardown() -> None:
+    """End in success as Python would, but without emptying each of a thousand modules.
+
+    If the output cannot be flushed this returns, so that Python's own exit reports the fault.
+    """
+    atexit._run_exitfuncs()
+    try:
+        sys.stdout.flush()
+        sys.stderr.flush()
+    except (OSError, ValueError):
+        return
+    os._exit(0)
 
 
 def _spare_the_collector() -> None:
@@ -48,7 +76,7 @@ def _spare_the_collector() -> None:
 
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     gc.callbacks.append(freeze_after_imports)
-    # The exit is the usual one, less its search for cycles. No file of ours waits to be closed.
+    # An ordinary exit then skips its search for cycles. No file of ours waits to be closed.
     atexit.register(gc.freeze)
 
 

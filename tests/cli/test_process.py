@@ -60,6 +60,26 @@ def use_the_tools():
     assert run_with(prelude, "analyze relaxation").stdout.endswith("True")
 
 
+def test_the_exit_waits_for_threads():
+    prelude = """
+import threading
+
+def outlive_the_command():
+    threading.main_thread().join()
+    print("finished", end="")
+
+threading.Thread(target=outlive_the_command).start()
+"""
+    assert run_with(prelude, "--version").stdout.endswith("finished")
+
+
+def test_a_failure_keeps_its_exit_code():
+    with pytest.raises(subprocess.CalledProcessError) as failure:
+        run_with("", "run sir --points 1")
+    assert failure.value.returncode == 2
+    assert "--points" in failure.value.stderr
+
+
 def test_garbage_is_still_collected():
     prelude = """
 import gc

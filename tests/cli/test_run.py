@@ -163,8 +163,8 @@ def test_a_repeated_run_imports_nothing_heavy(cli):
         line.split("|")[-1].strip()
         for line in subprocess.run(arguments, capture_output=True, text=True).stderr.splitlines()
     }
-    assert "numba" in imported
-    assert not imported & {"sympy", "lark", "jinja2", "pandas", "matplotlib", "rich"}
+    assert "numpy" in imported
+    assert not imported & {"numba", "sympy", "lark", "jinja2", "pandas", "matplotlib", "rich"}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and pipes")
