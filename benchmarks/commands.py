@@ -22,7 +22,6 @@ def total(values):
 
 total(np.ones(10))
 """
-COMMAND = "from fracdsl.cli.app import main; main()"
 SWEEP = "sweep tb_fast_slow --sample beta=0.004:0.009 --sample a=0.8:1 --seed 1 --measure peak(I)"
 # These should take half as long as in the earlier release.
 WAITS = {
@@ -49,7 +48,7 @@ class Release:
         )
 
     def run(self, arguments):
-        self.python("-c", COMMAND, *shlex.split(arguments))
+        self.python("-m", "fracdsl", *shlex.split(arguments))
 
     def seconds_of_first_run(self):
         started = time.perf_counter()

@@ -60,7 +60,7 @@ def seconds_of_a_python_loop(model: fracdsl.Model) -> float:
 
 def cost_of_the_command(runs: int, output: Path) -> Cost:
     """In a new process, with its imports."""
-    command = [sys.executable, "-c", "from fracdsl.cli.app import main; main()", "sweep", MODEL]
+    command = [sys.executable, "-m", "fracdsl", "sweep", MODEL]
     command += [f"--sample={factor}" for factor in SAMPLE]
     command += ["-n", str(runs), "--seed", "1", "--measure", MEASURE]
     command += ["--workers", "2", "-o", str(output)]

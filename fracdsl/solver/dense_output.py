@@ -69,7 +69,7 @@ class Samples(NamedTuple):
     table: Floats  # a row for each state, then for each output; a column for each time
 
 
-@reordered
+@jit
 def weigh_nodes(interpolator: Interpolator, x: float) -> None:
     """Fill in the interpolator's `weights`, for the share `x` of a step."""
     nodes = interpolator.basis.nodes

@@ -24,6 +24,8 @@ _BLOW_UP_PACE = 100
 _POLE_PACE = 1e5
 # A state that blows up has grown by at least this factor.
 _BLOW_UP_GROWTH = 1e3
+# It is at its peak, or just below if it was moved back to where its rate does not overflow.
+_NEAR_PEAK = 0.99
 # A state that has grown to this size counts as blowing up, whatever its pace.
 _HUGE = 1e100
 # A state is nudged by this share of its peak, to see whether it stands at the edge of f's domain.
@@ -99,7 +101,7 @@ def _blow_up(equations: Equations, problem: Problem, failure: Failure) -> _Cause
     elapsed = failure.time - problem.start
     pace = _scaled_rates(problem, failure) / failure.y * elapsed**problem.operator.orders
     is_racing = (pace > _BLOW_UP_PACE) & (sizes > _BLOW_UP_GROWTH * initial_sizes.max())
-    has_grown = (sizes >= failure.peaks) & (sizes > _BLOW_UP_GROWTH * initial_sizes)
+    has_grown = (sizes >= _NEAR_PEAK * failure.peaks) & (sizes > _BLOW_UP_GROWTH * initial_sizes)
     blows_up = ((sizes > _HUGE) | is_racing) & has_grown
     if not blows_up.any():
         return None

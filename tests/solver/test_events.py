@@ -292,3 +292,24 @@ def test_fixed_steps_fire_at_the_end_of_a_step_and_say_so():
 @pytest.mark.parametrize("seed", [4, 6, 8, 16])
 def test_random_models_agree_with_a_plain_solver(seed):
     assert hunt_hybrid.verdict(seed)[0] == "agree"
+
+
+@pytest.mark.parametrize(
+    ("conditions", "firings"),
+    [
+        (["x > level"], 4),
+        (["x >= level"], 4),
+        (["x != level"], 7),
+        (["x - v/9 > level"], 4),
+        (["x > level", "3*x < 3*level"], 7),
+        (["x + v/9 > level", "3*x + v/3 > 3*level", "9*x + v <= 9*level"], 11),
+    ],
+)
+def test_rounding_at_a_crossing_fires_nothing(conditions, firings):
+    """x = cos(wt) starts above the level, falls through it three times, and then ends above it."""
+    events = "".join(f"; when {condition}: n = n + 1" for condition in conditions)
+    given = "x(0) = 1, v(0) = 0, n(0) = 0, w = 1, level = 0"
+    module = module_of(f"x' = w*v; v' = -w*x; n' = 0; {given}{events}")
+    for w, level in np.random.default_rng(1).uniform((0.5, -0.8), (2, 0.8), (100, 2)):
+        solution = quietly(fracdsl.solve, module, {"w": w, "level": level}, times=[6 * np.pi / w])
+        assert solution["n"][0] == pytest.approx(firings)

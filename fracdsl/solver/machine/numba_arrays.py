@@ -83,16 +83,6 @@ class PlainSubscripts(Lower):
 
         offset = positions[0]
         shape = []
-        # DEBUG
-        for axis, position in enumerate(
-            positions if __import__("os").environ.get("NUMBA_TRAP") else ()
-        ):
-            length = builder.extract_value(descriptor, [model.get_field_position("shape"), axis])
-            with builder.if_then(builder.icmp_unsigned(">=", position, length)):
-                cgutils.printf(
-                    builder, f"OUT OF RANGE {self.loc.short()} %lld %lld\n", position, length
-                )
-        # END
         for axis in range(1, kind.ndim):
             length = builder.extract_value(descriptor, [model.get_field_position("shape"), axis])
             offset = builder.mul(offset, length, flags=("nsw",))

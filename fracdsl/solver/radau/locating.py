@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from fracdsl.solver.evaluation import evaluate
-from fracdsl.solver.events.gaps import ZERO, change_bit, sign_of
+from fracdsl.solver.events.gaps import UNDEFINED, ZERO, change_bit, sign_of
 from fracdsl.solver.jit import jit
 from fracdsl.solver.problem import EPSILON
 from fracdsl.solver.radau.crossings import turning_point
@@ -23,11 +23,12 @@ from fracdsl.solver.radau.stops import next_stop
 from fracdsl.solver.radau.tableau import NODES, STAGES, STAGES_AT_START
 
 NOT_FOUND = math.inf
-# After the window's points, `gaps.values` has a row for each end of a bracket, and one for the
-# gaps' rounding.
+# After the window's points, `gaps.values` has a row for each end of a bracket, one for the gaps'
+# rounding, and one for the far end of the bracket before it was narrowed.
 _LOW = STAGES + 1
 _HIGH = STAGES + 2
 _ROUNDING = STAGES + 3
+_BEYOND = STAGES + 4
 _MIDDLE = STAGES // 2 + 1  # of the points
 _POINTS = np.concatenate([np.zeros(1), NODES])
 
@@ -225,7 +226,7 @@ def _first_change(run: Run, h: float, left: float, right: float) -> float:
 
 @jit
 def _may_turn(run: Run, k: int, direction: float, until: float) -> bool:
-    """Whether a gap's slope in this direction ever falls to half of another, before `until`.
+    """Whether a gap's slope in this direction ever falls to an eighth of another, before `until`.
 
     A gap that runs steadily on has no turn, and is spared the search for one.
     """
@@ -249,6 +250,8 @@ def _narrow(run: Run, h: float, low: float, high: float) -> float:
     values = gaps.values
     _evaluate_gaps(run, h, low, _LOW)
     _evaluate_gaps(run, h, high, _HIGH)
+    for k in range(len(gaps.rows)):
+        values[_BEYOND, k] = values[_HIGH, k]
     low_weight = high_weight = 1.0
     least_move = EPSILON
     for split in range(_MOST_SPLITS):
@@ -268,7 +271,7 @@ def _narrow(run: Run, h: float, low: float, high: float) -> float:
             least_move *= 4
 
         _evaluate_gaps(run, h, x, 0)
-        if _differs(run, 0):
+        if _differs(run, 0) and not _flickers(run):
             high = x
             end = _HIGH
             low_weight, high_weight = (low_weight / 2 if high_weight == 1.0 else 0.999), 1.0
@@ -281,6 +284,24 @@ def _narrow(run: Run, h: float, low: float, high: float) -> float:
     place_at(run.work, low, run.work.probes.inside)
     place_at(run.work, high, run.work.probes.outside)
     return high
+
+
+@jit
+def _flickers(run: Run) -> bool:
+    """Whether a gap at point 0 has a sign that is not on its way across the bracket.
+
+    That is rounding. A gap that falls through 0 may read 0, then above, and only then below, and
+    must not be taken to have risen.
+    """
+    gaps = run.watching.gaps
+    for k in range(len(gaps.rows)):
+        before = gaps.new_signs[k]
+        here = sign_of(gaps.values[0, k])
+        beyond = sign_of(gaps.values[_BEYOND, k])
+        is_on_its_way = min(before, beyond) <= here <= max(before, beyond)
+        if not is_on_its_way and max(before, here, beyond) != UNDEFINED:
+            return True
+    return False
 
 
 @jit

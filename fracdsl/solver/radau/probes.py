@@ -55,7 +55,7 @@ def probe_end(run: Run, h: float, end: float) -> float:
     return worst
 
 
-@reordered
+@jit  # not reordered, so that every call at one place gives the same bits
 def place_at(work: Workspace, x: float, point: Floats) -> None:
     """Fill in `point` with the states at the share `x` of the step that is being tried."""
     weights = work.interpolator.weights

@@ -22,7 +22,7 @@ from fracdsl.solver.radau.tableau import NODES, STAGES, SYSTEMS
 from fracdsl.solver.thresholds.table import NO_THRESHOLDS
 
 BASIS = new_basis(NODES)
-GAP_POINTS = STAGES + 4  # the rows of `Gaps.values` that `locating` needs
+GAP_POINTS = STAGES + 5  # the rows of `Gaps.values` that `locating` needs
 # Room for this many modes is enough at the usual tolerances. A solve that needs more says so.
 USUAL_MODES = 192
 
