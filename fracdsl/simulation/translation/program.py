@@ -32,10 +32,13 @@ _ARGUMENTS = (
 _MOST_LINES_OF_SHORT = 600
 _SOME_EFFORT = llvm.Effort(on_ir=1, on_machine_code=1)
 _NO_EFFORT = llvm.Effort(on_ir=0, on_machine_code=0)
-# Full effort pays where loops run each line this many times on average, and so many lines in all.
-_LEAST_REPETITION = 4
+# Full effort pays where a call runs many lines, and loops run each so many times on average.
 _LEAST_WORK = 2000
+_LEAST_REPETITION = 4
+_MOST_LINES_OF_MEDIUM = 3000
+_LEAST_REPETITION_IF_LONG = 40
 _FULL_EFFORT = llvm.Effort(on_ir=2, on_machine_code=2)
+_MOST_LINES_OF_HELPER = 100  # a longer function without a loop is spared that effort
 
 
 def translate(function: FunctionType, argument_count: int, symbol: str) -> llvm.ObjectCode:
@@ -62,17 +65,19 @@ def translate(function: FunctionType, argument_count: int, symbol: str) -> llvm.
 
 
 def _effort_for(size: int, work: int) -> llvm.Effort:
-    if work > max(_LEAST_REPETITION * size, _LEAST_WORK):
+    repetition = _LEAST_REPETITION if size <= _MOST_LINES_OF_MEDIUM else _LEAST_REPETITION_IF_LONG
+    if work > max(repetition * size, _LEAST_WORK):
         return _FULL_EFFORT
     return _SOME_EFFORT if size <= _MOST_LINES_OF_SHORT else _NO_EFFORT
 
 
 def _attributes(body: Body, effort: llvm.Effort) -> str:
     """Keep the effort away from what would not repay it."""
-    if body.size > _MOST_LINES_OF_SHORT and not body.has_loops:
+    if effort != _FULL_EFFORT:
+        # Or each call of `_chain` would be a loop to optimise.
+        return "nounwind noinline" if body.has_loops else "nounwind"
+    if body.size > _MOST_LINES_OF_HELPER and not body.has_loops:
         return "nounwind noinline optnone"
-    if body.has_loops and effort != _FULL_EFFORT:
-        return "nounwind noinline"  # or each call of `_chain` would be a loop to optimise
     return "nounwind"
 
 
