@@ -18,6 +18,7 @@ from fracdsl.analysis.algebra.polynomials import (
     Polynomial,
     coefficients,
     exact_quotient,
+    value_at,
     variables_of,
 )
 
@@ -58,7 +59,7 @@ class Factored(NamedTuple):
     def at(self, point: list[int]) -> Expr:
         """The exact value, given a whole number for each variable."""
         values = [
-            sympy.Integer(int(factor(*point))) ** power for factor, power in self.powers.items()
+            sympy.Integer(value_at(factor, point)) ** power for factor, power in self.powers.items()
         ]
         return sympy.Mul(self.number, *values)
 
@@ -232,7 +233,7 @@ class Algebra:
                 continue
             # Any numbers are sound. Distinct primes seldom make the image factor by accident.
             values = [sympy.prime(5 + 3 * i) for i in range(self.ring.ngens)]
-            terms = {(power,): coefficient(*values) for power, coefficient in by_power.items()}
+            terms = {(power,): value_at(own, values) for power, own in by_power.items()}
             _, factors = PolyRing(["x"], ZZ)(terms).factor_list()
             return len(factors) == 1 and factors[0][0].degree() == least
         return False

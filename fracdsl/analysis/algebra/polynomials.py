@@ -8,11 +8,17 @@ python-flint's `fmpz`, and only the first mixes with floats as one expects. So a
 through `int` when it leaves the ring, and comes from `ring.domain` when it enters.
 """
 
+import math
 from typing import SupportsInt, TypeAlias
 
 from sympy.polys.rings import PolyElement
 
 Polynomial: TypeAlias = PolyElement
+
+
+def value_at(poly: Polynomial, point: list[int]) -> int:
+    """The exact value. SymPy's own call builds a smaller ring for each variable in turn."""
+    return sum(int(number) * math.prod(map(pow, point, powers)) for powers, number in poly.items())
 
 
 def variables_of(poly: Polynomial) -> list[int]:
