@@ -52,23 +52,28 @@ def compile_model(
     model: Model | str | os.PathLike[str], *, derivative: str | None = None
 ) -> ModuleType:
     """Like `embeddable_module`, but for our own use: see `module_from_source`."""
-    if isinstance(model, str | os.PathLike):
-        from fracdsl.language.loading import load
-
-        model = load(model)
     if not isinstance(model, Model):
-        raise UsageError(
-            f"expected a model, from fracdsl.load or fracdsl.parse, but got {type(model).__name__}"
-        )
+        model = _loaded(model)
     if derivative is not None:
         from fracdsl.language.loading import with_checked_derivative
 
         model = with_checked_derivative(model, derivative)
-    if model not in _compiled:
+    module = _compiled.get(model)
+    if module is None:
         from fracdsl.codegen.source import generate
 
-        _compiled[model] = module_from_source(generate(model))
-    return _compiled[model]
+        module = _compiled[model] = module_from_source(generate(model))
+    return module
+
+
+def _loaded(name: object) -> Model:
+    if not isinstance(name, str | os.PathLike):
+        raise UsageError(
+            f"expected a model, from fracdsl.load or fracdsl.parse, but got {type(name).__name__}"
+        )
+    from fracdsl.language.loading import load
+
+    return load(name)
 
 
 def module_from_source(source: str, code: CodeType | None = None) -> ModuleType:

@@ -16,8 +16,12 @@ def check_problem(states: Sequence[str], problem: Problem) -> None:
 
     `operators.operator_of` has checked all else about a derivative.
     """
-    columns = (problem.operator.orders.tolist(), problem.initial.tolist())
-    for state, order, value in zip(states, *columns, strict=True):
+    orders = problem.operator.orders.tolist()
+    values = problem.initial.tolist()
+    are_finite = math.isfinite(sum(orders) + sum(values))
+    if are_finite and min(orders) > 0 and max(orders) <= HIGHEST_ORDER:
+        return
+    for state, order, value in zip(states, orders, values, strict=True):
         if not 0 < order <= HIGHEST_ORDER:
             raise FracError(
                 f"the order of {state} is {order:g}, which is outside (0, {HIGHEST_ORDER}]"

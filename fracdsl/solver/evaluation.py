@@ -23,6 +23,7 @@ _LEAST_CHANGE = 100 * EPSILON
 # `jacobian_at` shifts each state by about √ε of its size, and gives a size even to a state at 0.
 _CRUDE_SHIFT = 1e-8
 _LEAST_SIZE = 1e-200
+_SHORT_ROW = 16  # finding its span would take longer than going over all of it
 
 
 class Linearisation(NamedTuple):
@@ -31,7 +32,7 @@ class Linearisation(NamedTuple):
     results: Floats
     jacobian: Floats
     row_addresses: Integers  # of the Jacobian's rows: the `jac` that `differentiate` gets
-    # By row, the column of its first nonzero and the one after its last. The diagonal counts.
+    # By row, a first column and the one after a last, between which are its nonzeros and diagonal.
     spans: Integers
     nearby: Floats  # room for another point
     nearby_results: Floats  # room for f at `nearby`
@@ -98,10 +99,14 @@ def _find_spans(y: Floats, linearisation: Linearisation) -> bool:
     for i in range(n):
         row = jacobian[i]
         first = last = i
-        for j in range(n):
-            column = j if row[j] != 0.0 else i
-            first = min(first, column)
-            last = max(last, column)
+        if n <= _SHORT_ROW:
+            first = 0
+            last = n - 1
+        else:
+            for j in range(n):
+                column = j if row[j] != 0.0 else i
+                first = min(first, column)
+                last = max(last, column)
         spans[i, 0] = first
         spans[i, 1] = last + 1
         row = row[first : last + 1]

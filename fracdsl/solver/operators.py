@@ -111,7 +111,11 @@ def time_factors(operator: Operator, elapsed: float) -> Floats:
 
 def count_kernels(operator: Operator) -> int:
     """States share a kernel if they have the same order and the same gain."""
-    return len(set(zip(operator.orders.tolist(), operator.gains.tolist(), strict=True)))
+    orders = operator.orders.tolist()
+    gains = operator.gains.tolist()
+    if orders.count(orders[0]) == gains.count(gains[0]) == len(orders):  # as is usual
+        return 1
+    return len(set(zip(orders, gains, strict=True)))
 
 
 @functools.lru_cache(maxsize=64)

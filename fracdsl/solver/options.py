@@ -27,6 +27,7 @@ SHORTEST_SPAN = 1e-100
 # The span that is solved if only the start time is asked for, as a share of that time or of 1.
 _TOKEN_SPAN = 1e-6
 _NO_ATOL = np.empty(0)
+_DATES = (np.datetime64, np.timedelta64)  # `float` would give their nanoseconds
 _NON_REAL_KINDS = "cmM"  # NumPy's codes for complex numbers, durations and dates
 
 
@@ -41,6 +42,9 @@ class Options(NamedTuple):
         return self.method == ADAPTIVE_METHOD
 
 
+_DEFAULTS = Options()
+
+
 def checked_options(
     states: int, method: str, rtol: float | None, atol: ArrayLike | None, step: float | None
 ) -> Options:
@@ -52,6 +56,8 @@ def checked_options(
         suggestion = did_you_mean(str(method), METHODS)
         raise UsageError(f"no method is named {method}.{suggestion} Use {', '.join(METHODS)}.")
     if method == ADAPTIVE_METHOD:
+        if rtol is atol is step is None:
+            return _DEFAULTS
         if step is not None:
             raise UsageError(
                 "the default method chooses its own steps. "
@@ -150,8 +156,7 @@ def _rising_times(times: ArrayLike, start: float) -> Floats:
 def finite(name: str, value: Any) -> float:
     """Whatever a user gave as `name`, as a finite number. Raises `UsageError` if it is none."""
     try:
-        is_date = isinstance(value, np.datetime64 | np.timedelta64)  # float gives nanoseconds
-        number = math.nan if is_date else float(value)
+        number = math.nan if isinstance(value, _DATES) else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):

@@ -6,6 +6,7 @@ these warnings, so a new warning needs a condition in `studies/sweeping/compiled
 
 import numpy as np
 
+from fracdsl.arrays import Floats
 from fracdsl.names import listing
 from fracdsl.solver.equations import Equations
 from fracdsl.solver.evaluation import results_at
@@ -36,9 +37,13 @@ def find_warnings(
         warnings += _clamp_warnings(equations, trajectory)
     if equations.has_compartments and max(trajectory.problem.operator.orders.tolist()) > 1:
         warnings += _overshoot_warnings(equations, trajectory)
-    if equations.outputs and not np.isfinite(trajectory.samples.table).all():
+    if equations.outputs and not _is_finite(trajectory.samples.table):
         warnings.append(_undefined_output_warning(equations, trajectory))
     return tuple(warnings)
+
+
+def _is_finite(table: Floats) -> bool:
+    return bool(np.count_nonzero(np.isfinite(table)) == table.size)  # faster than `all`
 
 
 def _clamp_warnings(equations: Equations, trajectory: Trajectory) -> list[str]:
