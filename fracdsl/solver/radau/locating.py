@@ -37,6 +37,7 @@ _POINTS = np.concatenate([np.zeros(1), NODES])
 _FOLLOWED = 1e-4
 _FAR = 20
 _FURTHER = 1e-7  # for `_has_leapt`
+_JITTER = 1e-13  # the polynomial's own rounding is like a move by less than this
 # Between the points a gap may go beyond their range by this share of it.
 _OVERSHOOT = 0.25
 # The prediction multiplies rounding by about ten. The nudges allow for that.
@@ -271,7 +272,7 @@ def _narrow(run: Run, h: float, low: float, high: float) -> float:
             least_move *= 4
 
         _evaluate_gaps(run, h, x, 0)
-        if _differs(run, 0) and not _flickers(run):
+        if _differs(run, 0) and not _flickers(run, h, x):
             high = x
             end = _HIGH
             low_weight, high_weight = (low_weight / 2 if high_weight == 1.0 else 0.999), 1.0
@@ -287,11 +288,11 @@ def _narrow(run: Run, h: float, low: float, high: float) -> float:
 
 
 @jit
-def _flickers(run: Run) -> bool:
-    """Whether a gap at point 0 has a sign that is not on its way across the bracket.
+def _flickers(run: Run, h: float, x: float) -> bool:
+    """Whether a gap at point 0, which is at `x`, has a sign that is only rounding.
 
-    That is rounding. A gap that falls through 0 may read 0, then above, and only then below, and
-    must not be taken to have risen.
+    A gap that falls through 0 may read 0, then above, and only then below. It must not be taken to
+    have risen. So a sign that is not on its way across the bracket counts only if it is clear.
     """
     gaps = run.watching.gaps
     for k in range(len(gaps.rows)):
@@ -299,7 +300,12 @@ def _flickers(run: Run) -> bool:
         here = sign_of(gaps.values[0, k])
         beyond = sign_of(gaps.values[_BEYOND, k])
         is_on_its_way = min(before, beyond) <= here <= max(before, beyond)
-        if not is_on_its_way and max(before, here, beyond) != UNDEFINED:
+        if is_on_its_way or max(before, here, beyond) == UNDEFINED:
+            continue
+        _evaluate_gaps(run, h, x + _JITTER, _MIDDLE)
+        _estimate_rounding(run, h, x + _JITTER)
+        jitter = abs(gaps.values[_MIDDLE, k] - gaps.values[0, k])
+        if abs(gaps.values[0, k]) <= jitter + gaps.values[_ROUNDING, k]:
             return True
     return False
 
