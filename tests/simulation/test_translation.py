@@ -144,6 +144,13 @@ def test_no_bundled_model_needs_numba(name):
     assert_as_in_python(module, random_points(module, low=0.1))
 
 
+@pytest.mark.parametrize("name", ["i", "k", "total", "term", "abs", "np", "range", "columns"])
+def test_a_model_may_use_the_names_that_generated_code_does(name):
+    flows = f"index n = 1 to 9; x[n] -> y : {name}*x[n]/N; N = y + sum(n, x[n]^2); {name} = 2"
+    module = module_of(flows)
+    assert_as_in_python(module, random_points(module, low=0.1))
+
+
 def test_a_long_model_is_translated_in_parts():
     equations = (f"x{k}' = x{(k + 1) % 150}^2/(1 + x{k}^2) - exp(-x{k})" for k in range(150))
     module = module_of("\n".join(equations))

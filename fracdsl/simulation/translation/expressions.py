@@ -15,6 +15,7 @@ from fracdsl.simulation.translation.writer import (
     INTEGER,
     ROWS,
     VECTOR,
+    VOID,
     Untranslatable,
     Value,
     Writer,
@@ -168,26 +169,26 @@ class Expressions:
     def _choice(self, condition: Value, then: ast.expr, otherwise: ast.expr) -> Value:
         """Only one side runs, since the other's subscripts may be out of range."""
         writer = self.writer
-        starts = writer.new_label(), writer.new_label()
-        writer.branch(condition, *starts)
-        sides = []
-        for start, side in zip(starts, (then, otherwise), strict=True):
-            writer.begin(start)
-            value = self.value(side)
-            end = writer.new_label()
-            writer.jump(end)
-            sides.append((value, end))
+        if_true, if_false, join = (writer.new_label() for _ in range(3))
+        writer.branch(condition, if_true, if_false)
+        writer.begin(if_true)
+        first = self.value(then)
+        # Whether it is needed as a double shows only when the other side is known.
+        first_as_double = writer.converted(first, DOUBLE) if first.type == INTEGER else first
+        end_of_first = writer.block
+        writer.jump(join)
 
-        # Only now is the common type known, so each side has one more block to convert in.
-        kind = DOUBLE if any(value.type == DOUBLE for value, _ in sides) else value.type
-        join = writer.new_label()
-        incoming = []
-        for value, end in sides:
-            writer.begin(end)
-            incoming.append(f"[{writer.converted(value, kind).text}, %{end}]")
-            writer.jump(join)
+        writer.begin(if_false)
+        second = self.value(otherwise)
+        if first.type == VOID:
+            raise Untranslatable("a choice without a value")
+        if second.type == DOUBLE:
+            first = first_as_double
+        second = writer.converted(second, first.type)
+        incoming = f"[{first.text}, %{end_of_first}], [{second.text}, %{writer.block}]"
+        writer.jump(join)
         writer.begin(join)
-        return writer.compute(kind, f"phi {kind} {', '.join(incoming)}")
+        return writer.compute(first.type, f"phi {first.type} {incoming}")
 
     def _called(self, callee: Any, arguments: list[Value]) -> Value:
         writer = self.writer

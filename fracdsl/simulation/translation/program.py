@@ -32,7 +32,7 @@ _ARGUMENTS = (
 _MOST_LINES_OF_SHORT = 600
 _SOME_EFFORT = llvm.Effort(on_ir=1, on_machine_code=1)
 _NO_EFFORT = llvm.Effort(on_ir=0, on_machine_code=0)
-# Full effort pays where a call runs many lines, and loops run each so many times on average.
+# Full effort pays where loops run many lines, and that is so many times the program's length.
 _LEAST_WORK = 2000
 _LEAST_REPETITION = 4
 _MOST_LINES_OF_MEDIUM = 3000
@@ -55,7 +55,7 @@ def translate(function: FunctionType, argument_count: int, symbol: str) -> llvm.
     heading = f"define void @{symbol}({parameters}) nounwind {{"
     export = [heading, "%const = load double*, double** %context", *writer.lines, "ret void", "}"]
 
-    effort = _effort_for(sum(body.size for body in program.bodies.values()), writer.work)
+    effort = _effort_for(sum(body.size for body in program.bodies.values()), writer.looped_work)
     lines = [*program.declarations, *export]
     for name, body in program.bodies.items():
         lines += body.lines(name, _attributes(body, effort))
@@ -102,7 +102,7 @@ class _Program:
         if isinstance(callee, FunctionType):
             symbol = self._define(callee, tuple(each.type for each in arguments))
             result_type = self.bodies[symbol].result_type
-            writer.further_work += self.bodies[symbol].work
+            writer.looped_work += self.bodies[symbol].looped_work
         else:
             symbol, result_type = self._declare(callee, len(arguments)), DOUBLE
         instruction = f"call {result_type} @{symbol}({', '.join(map(str, arguments))})"

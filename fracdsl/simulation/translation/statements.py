@@ -19,8 +19,8 @@ from fracdsl.simulation.translation.writer import (
 class Body:
     """One function, for one choice of its arguments' types.
 
-    A name that is assigned under a loop or an `if` lives in a slot on the stack, and keeps the type
-    of its first value. Any other name just stands for its latest value.
+    A name that is assigned under a loop or an `if` lives in a slot on the stack, whose type no
+    such assignment may change. Any other name just stands for its latest value.
     """
 
     def __init__(
@@ -31,6 +31,7 @@ class Body:
         self._in_slots = set(_assigned_in_blocks(tree.body, is_nested=False))
         self._continuations: list[str] = []  # where `continue` goes, in each loop that is open
         self._result_type: str | None = None
+        self._depth = 0  # of the blocks that are open
         self.has_loops = False
 
         names = [argument.arg for argument in tree.args.args]
@@ -54,8 +55,8 @@ class Body:
         return len(self._writer.lines)
 
     @property
-    def work(self) -> int:
-        return self._writer.work
+    def looped_work(self) -> int:
+        return self._writer.looped_work
 
     def lines(self, symbol: str, attributes: str) -> list[str]:
         parameters = ", ".join(map(str, self._parameters))
@@ -112,7 +113,8 @@ class Body:
         if name not in self._in_slots:
             self._expressions.values[name] = result
             return
-        if name not in slots:
+        # Outside all blocks a name may start afresh, as when a parameter is called `i` too.
+        if name not in slots or (not self._depth and slots[name].type != result.type + "*"):
             slots[name] = self._writer.new_slot(result.type)
         self._writer.store(result, slots[name])
 
@@ -133,7 +135,9 @@ class Body:
         writer.branch(condition, if_true, if_false)
         for label, statements in ((if_true, then), (if_false, otherwise)):
             writer.begin(label)
+            self._depth += 1
             self._run(statements)
+            self._depth -= 1
             writer.jump(join)
         writer.begin(join)
 
@@ -182,15 +186,18 @@ class Body:
         self.has_loops = True
         head, body, end = (writer.new_label() for _ in range(3))
         writer.jump(head)
-        work_before = writer.work
+        work_before = len(writer.lines) + writer.looped_work
         writer.begin(head)
         writer.branch(goes_on(), body, end)
         writer.begin(body)
         self._continuations.append(head)
+        self._depth += 1
         turn()
+        self._depth -= 1
         self._continuations.pop()
         writer.jump(head)
-        writer.further_work += (turns - 1) * (writer.work - work_before)
+        work_of_turn = len(writer.lines) + writer.looped_work - work_before
+        writer.looped_work += (turns - 1) * work_of_turn
         writer.begin(end)
 
     def _return(self, result: Value) -> None:

@@ -46,13 +46,8 @@ class Writer:
         self.slots: list[str] = []  # the lines that open the function
         self.lines: list[str] = []
         self.block = "entry"  # the label of the block that is being written
-        self.further_work = 0  # the lines that run in loops' later turns, and in callees
+        self.looped_work = 0  # about how many lines run in loops' later turns, in callees too
         self._count = 0
-
-    @property
-    def work(self) -> int:
-        """About how many lines run in one call of the function so far."""
-        return len(self.lines) + self.further_work
 
     def compute(self, kind: str, instruction: str) -> Value:
         self._count += 1
