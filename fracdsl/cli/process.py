@@ -53,8 +53,8 @@ def _exit_without_teardown() -> None:
     """
     atexit._run_exitfuncs()
     try:
-        sys.stdout.flush()
-        sys.stderr.flush()
+        for stream in filter(None, (sys.stdout, sys.stderr)):  # one that is closed is None
+            stream.flush()
     except (OSError, ValueError):
         return
     os._exit(0)

@@ -94,3 +94,7 @@ def litter():
 fracdsl.cli.app.main = litter
 """
     assert int(run_with(prelude, "").stdout) > 400_000
+
+
+def test_a_closed_standard_error_is_no_failure():
+    assert "sir" in run_with("import sys; sys.stderr = None", "models").stdout

@@ -37,7 +37,7 @@ _LEAST_WORK = 2000
 _LEAST_REPETITION = 4
 _MOST_LINES_OF_MEDIUM = 3000
 _LEAST_REPETITION_IF_LONG = 40
-_FULL_EFFORT = llvm.Effort(on_ir=2, on_machine_code=2)
+_FULL_EFFORT = llvm.Effort(on_ir=3, on_machine_code=2)
 _MOST_LINES_OF_HELPER = 100  # a longer function without a loop is spared that effort
 
 
