@@ -117,15 +117,16 @@ def warm_solves(files):
 
 
 def written_out(folder):
-    costs = []
+    paths = []
     for states in (100, 1000):
         count = states // 4
         patches = "".join(PATCH.format(k=k, next=(k + 1) % count) for k in range(count))
-        path = folder / f"patches_{states}.frac"
-        path.write_text(f"order a\na = 0.9, sigma = 0.2, gamma = 0.1\n{patches}")
-        runs = [in_a_new_process([path], folder) for _ in range(ROUNDS)]
-        costs.append(min((taken, megabytes) for (taken,), megabytes in runs))
-    (few, _), (many, megabytes) = costs
+        paths.append(folder / f"patches_{states}.frac")
+        paths[-1].write_text(f"order a\na = 0.9, sigma = 0.2, gamma = 0.1\n{patches}")
+    # The two take turns in one process, so that a busy machine slows them alike.
+    runs = [in_a_new_process(paths, folder) for _ in range(2 * ROUNDS)]
+    few, many = np.min([taken for taken, _ in runs], axis=0)
+    megabytes = max(peak for _, peak in runs)
     report(
         "Text to first result, 1,000 written-out states against 100",
         f"{duration(many)} / {duration(few)} = {many / few:.1f}, in {megabytes:.0f} MB",
