@@ -35,6 +35,10 @@ def solve(text, **options):
     return fracdsl.solve(module_of(text), **options)
 
 
+def solve_quietly(text, params=None, **options):
+    return quietly(fracdsl.solve, module_of(text), params, **options)
+
+
 def quietly(function, *arguments, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fracdsl.FracWarning)

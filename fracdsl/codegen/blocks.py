@@ -143,9 +143,10 @@ def _gradient(
         if slope is nodes.ZERO:
             continue
         is_negative, size = nodes.split_sign(slope)
+        support = None if is_state else sparsity.support(used)
         for row, is_subtracted in recipients:
             term = (row, used, size, is_negative != is_subtracted)
-            lines.append(_by_state(*term) if is_state else _through_output(*term, sparsity))
+            lines.append(_by_state(*term) if is_state else _through_output(*term, support))
     return lines
 
 
@@ -158,13 +159,12 @@ def _by_state(row: Expr, state: Expr, size: Expr, is_negative: bool) -> Line:
 
 
 def _through_output(
-    row: Expr, output: Expr, size: Expr, is_negative: bool, sparsity: Sparsity
+    row: Expr, output: Expr, size: Expr, is_negative: bool, support: list[Expr] | None
 ) -> Line:
     """The line that adds ±size times an output's row to another row: the chain rule."""
     arguments = "{0}, -({1}), {2}" if is_negative else "{0}, {1}, {2}"
     fields = (Slot(_JAC, row), size, Slot(_JAC, output))
     comment = f"{name_of(row)} through {name_of(output)}"
-    support = sparsity.support(output)
     if support is None:
         return Line(f"_chain({arguments})", fields, comment=comment)
 

@@ -130,12 +130,8 @@ class Layout:
         while True:
             count = len(found)
             for clause in pending:
-                if _uses_any(clause.expression, found):
+                if not found.isdisjoint(nodes.names_in(clause.expression)):
                     found.add(nodes.name_of(clause.target))
             if len(found) == count:
                 return found
             pending = tuple(one for one in pending if nodes.name_of(one.target) not in found)
-
-
-def _uses_any(expression: Expr, names: set[str]) -> bool:
-    return any(type(node) is Symbol and node.name in names for node in nodes.walk(expression))

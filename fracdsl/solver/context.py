@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fracdsl.arrays import Floats, Integers
 from fracdsl.solver.machine.kinds import ROWS, VECTOR
 
 # An array of one record. Compiled code reads and writes its fields as attributes, and it has no
@@ -38,6 +39,12 @@ DIFFERENTIATE = (*EVALUATE, ROWS)
 
 def new_context(constants: int = 0, callback: int = 0, exchange: int = 0) -> NDArray[np.void]:
     return np.array((constants, callback, exchange), CONTEXT, ndmin=1)
+
+
+def row_addresses(jacobian: Floats) -> Integers:
+    """The `jac` of `differentiate`, for a matrix that the caller keeps alive."""
+    offsets = jacobian.strides[0] * np.arange(len(jacobian), dtype=np.int64)
+    return jacobian.ctypes.data + offsets
 
 
 def data_address(vector: NDArray[Any]) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracdsl.arrays import Floats, Integers
+from fracdsl.solver.context import row_addresses
 from fracdsl.solver.intrinsics import call
 from fracdsl.solver.jit import jit, vectorised
 from fracdsl.solver.problem import EPSILON, UNDERFLOW, Problem
@@ -41,11 +42,10 @@ class Linearisation(NamedTuple):
 def new_linearisation(problem: Problem) -> Linearisation:
     states = len(problem.initial)
     jacobian = np.zeros((problem.rows, states))
-    row_offsets = jacobian.strides[0] * np.arange(problem.rows, dtype=np.int64)
     return Linearisation(
         results=np.zeros(problem.results),
         jacobian=jacobian,
-        row_addresses=jacobian.ctypes.data + row_offsets,
+        row_addresses=row_addresses(jacobian),
         spans=np.zeros((problem.rows, 2), np.int64),
         nearby=np.zeros(states),
         nearby_results=np.zeros(problem.results),

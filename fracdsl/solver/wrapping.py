@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracdsl.arrays import Floats
-from fracdsl.solver.context import CONTEXT, Record, data_address
+from fracdsl.solver.context import CONTEXT, Record, data_address, row_addresses
 from fracdsl.solver.intrinsics import call, doubles_at
 from fracdsl.solver.jit import jit
 from fracdsl.solver.machine.entries import c_address
@@ -37,8 +37,7 @@ class Wrapper:
     ) -> None:
         self.inner = inner
         self.jacobian = np.zeros((inner.rows, columns))
-        row_offsets = self.jacobian.strides[0] * np.arange(inner.rows)
-        self.row_addresses = data_address(self.jacobian) + row_offsets
+        self.row_addresses = row_addresses(self.jacobian)
         values = own_values | {
             "evaluate_at": inner.evaluate,
             "differentiate_at": inner.differentiate,

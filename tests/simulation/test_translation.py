@@ -16,7 +16,7 @@ from fracdsl.simulation.by_numba import compile_by_numba
 from fracdsl.simulation.settings import settings_of
 from fracdsl.simulation.translation.program import translate
 from fracdsl.simulation.translation.writer import Untranslatable
-from fracdsl.solver.context import DIFFERENTIATE, EVALUATE, data_address, new_context
+from fracdsl.solver.context import DIFFERENTIATE, EVALUATE, data_address, new_context, row_addresses
 from fracdsl.solver.evaluation import call_from_python
 from fracdsl.solver.machine import llvm
 from fracdsl.symbolic.functions import FUNCTIONS
@@ -51,9 +51,8 @@ def in_machine_code(module, compiler):
 
     def run(t, y, const, out, jac):
         context = new_context(data_address(const))
-        rows = jac.ctypes.data + jac.strides[0] * np.arange(len(jac))
         call_from_python(evaluate, t, y, context, out)
-        call_from_python(differentiate, t, y, context, out, rows)
+        call_from_python(differentiate, t, y, context, out, row_addresses(jac))
 
     return run
 

@@ -13,7 +13,8 @@ from scipy.special import erfcx, lambertw
 import fracdsl
 from fracdsl.solver.radau import driver
 from tests.solver import hunt_hybrid
-from tests.support import error, module_of, quietly, relaxation
+from tests.support import error, relaxation
+from tests.support import solve_quietly as solve
 
 LINEAR = """
 D^a y = -k*y(t - tau)
@@ -21,10 +22,6 @@ earlier = y(t - tau)
 history y = before
 a = 0.7, k = 1, tau = 1, before = 1; y(0) = 1; time 0 to 6
 """
-
-
-def solve(text, params=None, **options):
-    return quietly(fracdsl.solve, module_of(text), params, **options)
 
 
 def by_steps(name, a, k, tau, before, t):

@@ -12,6 +12,7 @@ from scipy.special import gamma
 import fracdsl
 from tests.solver import hunt_hybrid
 from tests.support import error, module_of, quietly, relaxation
+from tests.support import solve_quietly as solve
 
 DOSES = """
 D^a c = -k*c
@@ -24,10 +25,6 @@ BALL = """
 x' = v; v' = -9.81; when x < floor: v = -e*v
 e = 0.8, floor = 0; x(0) = floor + 1, v(0) = 0; time 0 to 20
 """
-
-
-def solve(text, params=None, **options):
-    return quietly(fracdsl.solve, module_of(text), params, **options)
 
 
 def times_of(solution):

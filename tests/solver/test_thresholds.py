@@ -9,7 +9,8 @@ from scipy.special import gamma
 
 import fracdsl
 from tests.solver import hunt_hybrid, hunt_stock
-from tests.support import error, module_of, quietly
+from tests.support import error
+from tests.support import solve_quietly as solve
 
 DOSES = """
 order a
@@ -21,10 +22,6 @@ CAPACITY = """
 b = if(I > 2e4, 0.05, 0.3)
 S' = -b*S*I/1e6; I' = b*S*I/1e6 - 0.1*I; S(0) = 1e6, I(0) = 10; time 0 to 600
 """
-
-
-def solve(text, params=None, **options):
-    return quietly(fracdsl.solve, module_of(text), params, **options)
 
 
 @pytest.mark.parametrize("a", [0.3, 0.6, 0.9, 0.99, 1])

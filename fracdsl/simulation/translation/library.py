@@ -36,10 +36,6 @@ BINARY_SYMBOLS: dict[Callable[..., Any], str] = {np.power: "llvm.pow.f64", np.fm
 # The rest are translated from these definitions. A NaN passes through each, as it does in NumPy.
 
 
-def _isnan(x: float) -> bool:
-    return x != x
-
-
 def _sign(x: float) -> float:
     return 1.0 if x > 0.0 else -1.0 if x < 0.0 else x
 
@@ -59,8 +55,6 @@ def _mod(a: float, b: float) -> Any:
 
 
 DEFINITIONS: dict[Callable[..., Any], Callable[..., Any]] = {
-    math.isnan: _isnan,
-    np.isnan: _isnan,
     np.sign: _sign,
     np.minimum: _minimum,
     np.maximum: _maximum,

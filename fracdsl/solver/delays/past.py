@@ -14,9 +14,7 @@ from fracdsl.solver.evaluation import call_from_python, results_at
 from fracdsl.solver.features import Delays
 from fracdsl.solver.problem import BLUR, Problem
 from fracdsl.solver.thresholds.table import Threshold, floor_of_pivot
-from fracdsl.solver.wrapping import (
-    Wrapper,
-)
+from fracdsl.solver.wrapping import Wrapper
 
 # A lag within this many roundings of time is 0.
 _NO_LAG = 16 * BLUR

@@ -1,8 +1,9 @@
 """How the solver's functions become machine code, which is cached and then loads without numba.
 
 numba turns each function that `solver/jit.py` marks into LLVM's intermediate representation (IR).
-All later steps are ours: linking, optimising, caching, loading, and the call from Python. So only
-the files named `numba_*` import numba, and only on a machine's first solve.
+All later steps are ours: linking, optimising, caching, loading, and the call from Python. So the
+files named `numba_*` are imported only to compile. Elsewhere numba is asked only for its version or
+for a helper function, and only if that cannot be had otherwise.
 
 - `entries`: what the solver uses. `kinds` describes the arguments.
 - `code_cache`, `llvm`: from IR to an address, by way of the cache.

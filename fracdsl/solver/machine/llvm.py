@@ -41,7 +41,7 @@ def processor() -> tuple[str, str, str]:
     return binding.get_process_triple(), name or binding.get_host_cpu_name(), features
 
 
-def optimise(module: binding.ModuleRef, exports: Collection[str], level: int) -> None:
+def _optimise(module: binding.ModuleRef, exports: Collection[str], level: int) -> None:
     """Optimise a module in place, and hide all its definitions but the `exports`."""
     machine = _shared_machine(level)
     module.triple = machine.triple
@@ -59,7 +59,7 @@ def optimise(module: binding.ModuleRef, exports: Collection[str], level: int) ->
 
 def object_code(module: binding.ModuleRef, exports: tuple[str, ...], effort: Effort) -> ObjectCode:
     with lock:
-        optimise(module, exports, effort.on_ir)
+        _optimise(module, exports, effort.on_ir)
         declared = [function.name for function in module.functions if function.is_declaration]
         imports = tuple(name for name in declared if not name.startswith("llvm."))
         data = _shared_machine(effort.on_machine_code).emit_object(module)

@@ -25,7 +25,7 @@ from fracdsl.solver.machine.numba_functions import compiled, linked, teach_numba
 from fracdsl.solver.machine.numba_types import numba_type, read
 from fracdsl.solver.machine.numba_unboxing import OBJECT, Unboxer, call_python
 
-EFFORT = llvm.Effort(on_ir=2, on_machine_code=2)
+_EFFORT = llvm.Effort(on_ir=2, on_machine_code=2)
 # How `Py_BuildValue` names each type of result.
 _FORMATS = {types.int64: "L", types.float64: "d"}
 # Helpers of numba's that would need it at run time, and what serves as well.
@@ -137,4 +137,4 @@ def _built(module: binding.ModuleRef, exports: tuple[str, ...]) -> Built:
         function.name = _FROM_THE_C_LIBRARY.get(function.name, function.name)
     names = [variable.name for variable in module.global_variables]
     holds_addresses = any(name.startswith("numba.dynamic.globals") for name in names)
-    return Built(llvm.object_code(module, exports, EFFORT), may_be_kept=not holds_addresses)
+    return Built(llvm.object_code(module, exports, _EFFORT), may_be_kept=not holds_addresses)

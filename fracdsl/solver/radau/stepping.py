@@ -20,9 +20,7 @@ from fracdsl.solver.radau.coupling import (
 from fracdsl.solver.radau.crossings import probe_crossings
 from fracdsl.solver.radau.direct import add_direct_term, advance_direct_term
 from fracdsl.solver.radau.domain import evaluate_beside, evaluate_inside
-from fracdsl.solver.radau.landing import (
-    move_to_crossing,
-)
+from fracdsl.solver.radau.landing import move_to_crossing
 from fracdsl.solver.radau.linear import factor
 from fracdsl.solver.radau.memory import advance_memory, prepare_memory, recover_rate_changes
 from fracdsl.solver.radau.newton import solve_stages
@@ -61,11 +59,7 @@ from fracdsl.solver.radau.state import (
     TRY_AGAIN,
     Run,
 )
-from fracdsl.solver.radau.stops import (
-    INSTANT,
-    next_stop,
-    time_at,
-)
+from fracdsl.solver.radau.stops import INSTANT, next_stop, time_at
 from fracdsl.solver.radau.tableau import LAST_STAGE, STAGES
 
 # A step is stretched by up to this factor to reach a stop, which the controller's safety allows.

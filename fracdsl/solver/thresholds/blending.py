@@ -212,9 +212,8 @@ def _differentiate(t: float, y: Floats, blend: Record, out: Floats, jac: Floats)
 @jit
 def _height(blend: Record, j: int, results: Floats) -> float:
     """h - level."""
-    height: float = results[blend.results + int(entry_of(blend, j, ROW))] - entry_of(
-        blend, j, LEVEL
-    )
+    row = blend.results + int(entry_of(blend, j, ROW))
+    height: float = results[row] - entry_of(blend, j, LEVEL)
     return height
 
 
